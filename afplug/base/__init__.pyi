@@ -1,0 +1,10 @@
+from ._compiled import compiled as compiled
+from ._contract import BeatDetector as BeatDetector
+from ._contract import Detector as Detector
+from ._contract import FloatArray as FloatArray
+from ._contract import IntArray as IntArray
+from ._contract import Reader as Reader
+from ._contract import Signal as Signal
+from ._contract import Timeline as Timeline
+from ._features import ECGFeatures as ECGFeatures
+from ._features import RRFeatures as RRFeatures

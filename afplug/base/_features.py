@@ -1,0 +1,161 @@
+"""The bases of feature families: all that is common to them, once."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, TransformerMixin
+
+from afplug._errors import InputError, InputWarning
+from afplug._recording import Recording
+from afplug.base._contract import FloatArray
+from afplug.base._segments import as_ecg_runs, as_rr_runs, as_segments, usual_window
+
+Run = TypeVar("Run")
+
+BATCH = 4096  # segments handed to extract_batch at a time
+
+
+class Features(TransformerMixin, BaseEstimator, ABC, Generic[Run]):
+    """What `RRFeatures` and `ECGFeatures` share.
+
+    X is a sequence of segments of any lengths, and the output has one row for each. A family is
+    handed a segment's longest gap-free run. If that has fewer than `min_intervals` RR intervals,
+    or `extract` gives a value that is not finite, the segment's row is all zeros, and one
+    `InputWarning` says which rows those are.
+
+    Attributes:
+        min_intervals: The fewest RR intervals that `extract` needs; a subclass sets it.
+        window_: The usual length of the segments seen in `fit`, such as `{"beats": 60}`.
+            `afplug.detect` cuts a recording into windows of that length.
+    """
+
+    min_intervals: int = 1
+    n_jobs: int | None = None
+
+    @abstractmethod
+    def names(self) -> list[str]:
+        """The name of each column. Called before any extraction, so check parameters here."""
+
+    @abstractmethod
+    def extract(self, run: Run, /) -> FloatArray:
+        """One row, of shape (len(names),), for a gap-free run that it must not change."""
+
+    def extract_batch(self, runs: Sequence[Run], /) -> FloatArray:
+        """A row for each run. Override it where a whole batch can be done faster."""
+        return np.array([self.extract(run) for run in runs], dtype=np.float64)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters and note the segments' length. Nothing else is learnt."""
+        self.names()
+        self.window_ = usual_window(as_segments(X), getattr(self, "fs", None))
+        return self
+
+    def transform(self, X: Any) -> FloatArray:
+        """The features of each segment. Shape (n_segments, n_features)."""
+        width = len(self.names())
+        segments = as_segments(X)
+        workers = min(effective_n_jobs(self.n_jobs), len(segments))
+        size = min(BATCH, -(-len(segments) // workers))
+        batches = [segments[start : start + size] for start in range(0, len(segments), size)]
+        if workers == 1:
+            parts = [self._rows(batch, width) for batch in batches]
+        else:  # threads, so that the beats found stay with the caller's recordings
+            parallel = Parallel(n_jobs=workers, prefer="threads")
+            parts = parallel(delayed(self._rows)(batch, width) for batch in batches)
+        table = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if len(poor := np.flatnonzero(~np.isfinite(table).all(axis=1))):
+            table[poor] = 0.0
+            rows = ", ".join(map(str, poor[:5])) + (", ..." if len(poor) > 5 else "")
+            warnings.warn(
+                f"{len(poor)} of {len(table)} segments are too short or too poor for "
+                f"{type(self).__name__}, and got a row of zeros (rows {rows})",
+                InputWarning,
+                stacklevel=3,
+            )
+        return table
+
+    def usable(self, X: Any) -> NDArray[np.bool_]:
+        """Whether each segment has a gap-free run of at least `min_intervals` intervals."""
+        return np.array([run is not None for run in self._runs(as_segments(X))])
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """The name of each column."""
+        return np.array(self.names(), dtype=object)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        return tags
+
+    @abstractmethod
+    def _runs(self, segments: Sequence[Any]) -> Sequence[Run | None]:
+        """Each segment's longest gap-free run, or None where that is too short."""
+
+    def _rows(self, segments: Sequence[Any], width: int) -> FloatArray:
+        runs = self._runs(segments)
+        usable = [run for run in runs if run is not None]
+        rows = np.asarray(self.extract_batch(usable) if usable else np.empty((0, width)), float)
+        if rows.shape != (len(usable), width):
+            raise ValueError(
+                f"{type(self).__name__} has {width} names, but gave shape {rows.shape} "
+                f"for {len(usable)} segments"
+            )
+        if len(usable) == len(runs):
+            return rows
+        table = np.full((len(runs), width), np.nan)
+        table[[run is not None for run in runs]] = rows
+        return table
+
+
+class RRFeatures(Features[FloatArray]):
+    """Base of a family on RR intervals: write `names` and `extract(rr)`.
+
+    `rr` is a 1-D array of consecutive intervals in seconds. A segment is a `Recording` or such
+    an array. A subclass with parameters stores them in `__init__`, as any estimator does.
+
+    Args:
+        n_jobs: The threads that share the segments, as in joblib.
+    """
+
+    def __init__(self, *, n_jobs: int | None = None) -> None:
+        self.n_jobs = n_jobs
+
+    def _runs(self, segments: Sequence[Any]) -> Sequence[FloatArray | None]:
+        fewest = max(1, self.min_intervals)
+        return [rr if len(rr) >= fewest else None for rr in as_rr_runs(segments)]
+
+
+class ECGFeatures(Features[Recording]):
+    """Base of a family on the ECG: write `names` and `extract(segment)`.
+
+    `segment` is a gap-free `Recording` with `ecg`, `fs` and `beats`. Every family is handed the
+    same object for the same recording, so beats are found once.
+
+    Args:
+        fs: The sampling rate in hertz of segments that are plain arrays.
+        n_jobs: The threads that share the segments, as in joblib.
+    """
+
+    fs: float | None = None
+
+    def __init__(self, *, fs: float | None = None, n_jobs: int | None = None) -> None:
+        self.fs = fs
+        self.n_jobs = n_jobs
+
+    def _runs(self, segments: Sequence[Any]) -> Sequence[Recording | None]:
+        if self.fs is None and not all(isinstance(segment, Recording) for segment in segments):
+            raise InputError(
+                f"{type(self).__name__} needs fs= to take plain arrays of ECG samples; "
+                "set it, or pass Recordings"
+            )
+        return [
+            run if run is not None and len(run.rr) >= self.min_intervals else None
+            for run in as_ecg_runs(segments, self.fs)
+        ]

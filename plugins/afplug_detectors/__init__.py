@@ -1,0 +1,1 @@
+"""The pretrained detector: its features, networks, weights and training recipe."""
