@@ -1,0 +1,91 @@
+"""Options, messages and error handling that the commands share. Nothing heavy is imported here."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from afplug._errors import InputError, InputWarning, PluginError
+
+
+def _option(help: str, metavar: str) -> typer.models.OptionInfo:
+    return typer.Option(help=help, metavar=metavar, show_default=False)
+
+
+Lead = Annotated[
+    str | None,
+    _option("The lead or column: a name, or a number from 0. Default: the best.", "NAME"),
+]
+Rate = Annotated[float | None, _option("The sampling rate, where the file does not say.", "HZ")]
+Unit = Annotated[str | None, _option("s, ms, V, mV, uV or counts, where it does not say.", "NAME")]
+Content = Annotated[str | None, _option("What a table holds: ecg, rr or beats.", "KIND")]
+Speed = Annotated[float | None, _option("The paper speed of a report.", "MM/S")]
+Gain = Annotated[float | None, _option("The scale of a report.", "MM/MV")]
+ReaderName = Annotated[str | None, _option("Use this reader, whatever the content.", "NAME")]
+Jobs = Annotated[int, typer.Option(help="Worker processes; -1 for one a core.", metavar="N")]
+Scheduler = Annotated[str | None, _option("Send the work to this Dask scheduler.", "ADDRESS")]
+
+
+def printable(text: object) -> str:
+    """One line in which no character from a file or its name can steer the terminal."""
+    return "".join(
+        character if character.isprintable() else character.encode("unicode_escape").decode()
+        for character in str(text).replace("\n", " ")
+    )
+
+
+def complain(message: object, level: str = "error") -> None:
+    print(f"afplug: {level}: {printable(message)}", file=sys.stderr)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Show a warning as one line, and bad input as one line and exit status 1."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = lambda message, *_, **__: complain(message, "warning")
+        try:
+            yield
+        except (InputError, PluginError) as error:
+            complain(error)
+            raise typer.Exit(1) from None
+
+
+def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
+    """Stop if an output is an input, by any name, or is another output."""
+    targets = [output for output in outputs if output is not None]
+    if len({os.path.realpath(target) for target in targets}) < len(targets):
+        raise InputError("two outputs have the same path; give each its own")
+    sources = [source for source in inputs if source.exists()]
+    for target in targets:
+        if target.exists() and any(target.samefile(source) for source in sources):
+            raise InputError(f"{target} is an input, and would be overwritten; choose another name")
+
+
+@contextmanager
+def workers(jobs: int, scheduler: str | None) -> Iterator[int]:
+    """Set up joblib for `--jobs` and `--scheduler`, and give the `n_jobs` to pass on."""
+    if jobs == 0:
+        raise InputError("--jobs must be 1 or more, or -1 for one a core")
+    if scheduler is None:
+        yield jobs
+        return
+    import joblib
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install afplug with the extra [dask]") from None
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {scheduler} ({error})") from error
+    with client, joblib.parallel_config(backend="dask"):
+        yield -1
