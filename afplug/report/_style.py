@@ -1,0 +1,42 @@
+"""The colours, and figures that need no pyplot."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from afplug.report._words import printable
+
+# Orange and blue stay apart for colour-blind readers, and unreadable time is paler than both.
+AF = "#d9480f"
+NOT_AF = "#2b6cb0"
+UNREADABLE = "#c3c9d1"
+INK = "#1a202c"
+MUTED = "#5f6b7a"
+RULE = "#e3e7ec"
+
+
+def tidy(axes: Axes, xlabel: str = "", ylabel: str = "") -> None:
+    axes.set_facecolor("white")
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(UNREADABLE)
+    axes.tick_params(color=UNREADABLE, labelcolor=MUTED, labelsize=8.5, left=False)
+    axes.grid(axis="y", color=RULE, linewidth=0.7)
+    axes.set_axisbelow(True)
+    axes.set_xlabel(xlabel, color=MUTED, fontsize=9)
+    axes.set_ylabel(ylabel, color=MUTED, fontsize=9)
+
+
+def write(on: Axes | FigureBase, x: float, y: float, text: str, **style: Any) -> None:
+    """Put text that may be a user's: it is never mathtext, and needs no glyph that is missing."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    text = "".join(char if font.get_char_index(ord(char)) else "?" for char in printable(text))
+    style = {"color": MUTED, "fontsize": 8} | style
+    on.text(x, y, text, parse_math=False, usetex=False, **style)
+
+
+def shortened(text: str, most: int = 70) -> str:
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
