@@ -85,6 +85,10 @@ class Features(TransformerMixin, BaseEstimator, ABC, Generic[Run]):
         """Whether each segment has a gap-free run of at least `min_intervals` intervals."""
         return np.array([run is not None for run in self._runs(as_segments(X))])
 
+    def longest_run(self, segment: Any) -> Run | None:
+        """What `extract` is handed for one segment; None where that would be too short."""
+        return self._runs([segment])[0]
+
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The name of each column."""
         return np.array(self.names(), dtype=object)

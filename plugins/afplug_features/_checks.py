@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from afplug import InputError
 from afplug.base import FloatArray
 
+BEAT_SAMPLES = 180
 MOST_COLUMNS = 5_000_000  # 40 MB a row
 
 
@@ -17,9 +18,14 @@ def check_whole(name: str, value: object, *, least: int) -> None:
         raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}")
 
 
-def check_choice(name: str, value: object, choices: Collection[object]) -> None:
-    if not isinstance(value, str | bool | np.bool_ | None) or value not in choices:
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
 
 
 def check_width(columns: int, settings: str) -> None:
@@ -41,3 +47,14 @@ def checked_series(values: ArrayLike, what: str, *, least: int) -> FloatArray:
         raise InputError(f"{what} must be finite; pass a stretch without a gap")
     series.flags.writeable = False
     return series
+
+
+def checked_beats(beats: ArrayLike) -> FloatArray:
+    """Beats as `cut_beats` gives them."""
+    beats = np.ascontiguousarray(beats, dtype=np.float64)
+    if beats.ndim != 2 or beats.shape[1] != BEAT_SAMPLES or not np.isfinite(beats).all():
+        raise InputError(
+            f"beats must be finite and of shape (n_beats, {BEAT_SAMPLES}), as cut_beats gives "
+            f"them; these have shape {beats.shape}"
+        )
+    return beats
