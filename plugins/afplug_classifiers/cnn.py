@@ -1,0 +1,243 @@
+"""A deep residual network on the raw ECG, as a scikit-learn classifier."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from types import ModuleType
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.validation import check_is_fitted
+
+from afplug import InputError, InputWarning, Recording
+from afplug.base import FloatArray, IntArray
+from afplug_classifiers import _checks
+from afplug_classifiers._members import generator
+from afplug_classifiers._strips import as_segments, prepare, samples_of
+
+__all__ = ["CNN"]
+
+_FEWEST_HELD_OUT = 10  # strips; the loss on fewer would steer the training by chance
+_SEGMENTS_AT_ONCE = 1024
+
+
+class CNN(ClassifierMixin, BaseEstimator):
+    """The 34-layer network of Hannun et al. 2019, as Montenegro et al. 2022 use it.
+
+    One convolution leads into `depth` pre-activation residual blocks of two. Filters double every
+    four blocks, and every second block halves the length, so the default network gives a softmax
+    every 256 samples. Each is trained on the strip's label, and their mean is its probability.
+    Adam's rate is cut tenfold on a plateau, and gradients are clipped at a norm of 1.
+
+    X is a sequence of ECG segments of any lengths: `Recording`s, or arrays at `fs`. Each is brought
+    to `rate` and scaled to [-1, 1]. It needs torch: `pip install "afplug[cnn]"`.
+
+    Departures from the papers (Nat. Med. 25:65; Appl. Sci. 12:7404):
+
+    - No strip is padded. A batch holds strips of similar length, cut to its shortest at a new
+      random place in each epoch. Prediction leaves out a last part shorter than one output.
+    - Of a segment with missing samples, the longest whole stretch is used. One that is flat, or
+      shorter than two outputs (1.7 s), is left out of training and is predicted as the classes'
+      shares, with an `InputWarning`.
+    - Each block starts as the identity, which speeds up the first epochs.
+    - Training runs in bfloat16 on a CPU that has it. Weights and predictions are float32.
+
+    Args:
+        width: The filters of the first blocks.
+        depth: The residual blocks; the network has 2 × depth + 2 layers.
+        kernel_size: In samples.
+        dropout: The share of activations dropped within each block.
+        fs: The sampling rate in hertz of segments that are plain arrays. Without it they are used
+            as they are, and the model takes plain arrays only.
+        rate: The sampling rate in hertz at which the network works.
+        crop: Train on random cuts of at most this many seconds, which makes an epoch cheaper.
+        batch_size: Strips in a batch.
+        learning_rate: Adam's first rate.
+        max_epochs: Stop after this many passes.
+        max_time: Stop after the batch during which this many seconds have passed.
+        patience: Stop after this many epochs without a better loss.
+        validation_fraction: The share of strips held out, by whole `groups` if `fit` gets them.
+            Their loss steers the training and picks the epoch that is kept. If they would be
+            fewer than ten, the training loss steers, and the last epoch is kept.
+        verbose: Print a line an epoch.
+        random_state: Seeds the weights, the batches and the strips held out.
+
+    Attributes:
+        weights_: The network's state, as plain arrays by name.
+        history_: For each epoch, a dict of "loss", "learning_rate" and any "validation_loss".
+        class_shares_: Of the training strips.
+        window_: The usual length of those strips, such as `{"seconds": 30.0}`; None if their
+            rate is unknown.
+    """
+
+    __metadata_request__fit: ClassVar = {"groups": True}
+
+    def __init__(
+        self,
+        *,
+        width: int = 32,
+        depth: int = 16,
+        kernel_size: int = 16,
+        dropout: float = 0.2,
+        fs: float | None = None,
+        rate: float = 300.0,
+        crop: float | None = None,
+        batch_size: int = 32,
+        learning_rate: float = 1e-3,
+        max_epochs: int = 100,
+        max_time: float | None = None,
+        patience: int = 8,
+        validation_fraction: float = 0.1,
+        verbose: bool = False,
+        random_state: Any = None,
+    ) -> None:
+        self.width = width
+        self.depth = depth
+        self.kernel_size = kernel_size
+        self.dropout = dropout
+        self.fs = fs
+        self.rate = rate
+        self.crop = crop
+        self.batch_size = batch_size
+        self.learning_rate = learning_rate
+        self.max_epochs = max_epochs
+        self.max_time = max_time
+        self.patience = patience
+        self.validation_fraction = validation_fraction
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Train a new network. `groups` names each segment's subject."""
+        self._check_parameters()
+        backend = _backend()
+        rng = generator(self.random_state)
+        training = backend.Training(
+            learning_rate=self.learning_rate,
+            batch_size=self.batch_size,
+            crop=self.crop and round(self.crop * self.rate),
+            max_epochs=self.max_epochs,
+            patience=self.patience,
+            deadline=time.monotonic() + (self.max_time or np.inf),
+            rng=rng,
+        )
+        segments = as_segments(X)
+        classes, codes = _checks.encode_classes(_checks.checked_labels(y, len(segments)))
+        subjects = _checks.checked_groups(groups, len(segments))
+        timed = self.fs is not None or any(isinstance(s, Recording) for s in segments)
+        strips = self._strips(segments, timed=timed)
+        if not strips:
+            raise InputError(f"every segment is {self._unusable}; pass longer ones, or lower depth")
+        self._warn_of(len(segments) - len(strips), len(segments), "were left out")
+        codes = codes[list(strips)]
+        subjects = np.arange(len(codes)) if subjects is None else subjects[list(strips)]
+        held_out = _hold_out(codes, subjects, self.validation_fraction, rng)
+
+        network = self._network(len(classes), rng)
+        history = []
+        for figures in training.epochs(network, list(strips.values()), codes, held_out):
+            history.append(figures)
+            if self.verbose:
+                print(f"epoch {len(history)}:", *(f"{k} {v:.4g}" for k, v in figures.items()))
+        self.classes_, self.weights_, self.history_ = classes, network.weights(), history
+        self.class_shares_ = np.bincount(codes, minlength=len(classes)) / len(codes)
+        seconds = float(np.median([len(strip) for strip in strips.values()])) / self.rate
+        self.window_ = {"seconds": round(seconds, 3)} if timed else None
+        return self
+
+    def predict_proba(self, X: Any) -> FloatArray:
+        """Shape (n_segments, n_classes). A segment's row does not depend on the others."""
+        check_is_fitted(self)
+        segments = as_segments(X)
+        network = self._network(len(self.classes_), np.random.default_rng(0)).load(self.weights_)
+        shares = np.tile(self.class_shares_, (len(segments), 1))
+        judged = 0
+        for first in range(0, len(segments), _SEGMENTS_AT_ONCE):
+            batch = segments[first : first + _SEGMENTS_AT_ONCE]
+            if strips := self._strips(batch, timed=self.window_ is not None):
+                shares[np.add(list(strips), first)] = network.probabilities(list(strips.values()))
+                judged += len(strips)
+        self._warn_of(len(segments) - judged, len(segments), "got the classes' shares")
+        return shares
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """The most probable class of each segment."""
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def usable(self, X: Any) -> NDArray[np.bool_]:
+        """Whether each segment has a whole stretch that is long enough and not flat."""
+        timed = getattr(self, "window_", None) is not None
+        return np.array(
+            [
+                bool(self._strips([s], timed=timed or isinstance(s, Recording) or bool(self.fs)))
+                for s in as_segments(X)
+            ]
+        )
+
+    @property
+    def _shortest(self) -> int:
+        return 2 << (self.depth // 2)
+
+    @property
+    def _unusable(self) -> str:
+        return f"flat, missing or shorter than {self._shortest / self.rate:.2g} s"
+
+    def _strips(self, segments: list[Any], *, timed: bool) -> dict[int, NDArray[np.float32]]:
+        """The network's input for each usable segment, by its place."""
+        strips = {}
+        for place, segment in enumerate(segments):
+            samples, fs = samples_of(segment, self.fs)
+            if (fs is not None) != timed:
+                raise InputError(
+                    "the cnn needs fs= to take both Recordings and plain arrays; "
+                    "set it to the arrays' sampling rate before fitting"
+                )
+            if len(strip := prepare(samples, fs or self.rate, self.rate)) >= self._shortest:
+                strips[place] = strip
+        return strips
+
+    def _network(self, n_classes: int, rng: np.random.Generator) -> Any:
+        shape = int(self.width), int(self.depth), int(self.kernel_size)
+        return _backend().Network(n_classes, *shape, self.dropout, rng)
+
+    def _warn_of(self, count: int, total: int, outcome: str) -> None:
+        if count:
+            message = f"{count} of {total} segments are {self._unusable}, and {outcome}"
+            warnings.warn(message, InputWarning, stacklevel=3)
+
+    def _check_parameters(self) -> None:
+        given = self.get_params()
+        counts = ("width", "depth", "kernel_size", "batch_size", "max_epochs", "patience")
+        _checks.check_counts(**{name: given[name] for name in counts})
+        _checks.check_shares(dropout=self.dropout, validation_fraction=self.validation_fraction)
+        optional = {n: given[n] for n in ("fs", "crop", "max_time") if given[n] is not None}
+        _checks.check_positive(rate=self.rate, learning_rate=self.learning_rate, **optional)
+
+
+def _backend() -> ModuleType:
+    try:
+        import torch  # noqa: F401
+    except ImportError as error:
+        raise ImportError('the cnn needs torch; install it: pip install "afplug[cnn]"') from error
+    from afplug_classifiers import _network
+
+    return _network
+
+
+def _hold_out(
+    codes: IntArray, subjects: IntArray, fraction: float, rng: np.random.Generator
+) -> IntArray:
+    """Rows of random whole subjects, at most `fraction` of all; none if that is no fair test."""
+    sizes = np.bincount(subjects)
+    chosen, room = [], fraction * len(codes)
+    for subject in rng.permutation(len(sizes)):
+        if sizes[subject] <= room:
+            chosen.append(subject)
+            room -= sizes[subject]
+    held = np.isin(subjects, chosen)
+    fair = held.sum() >= _FEWEST_HELD_OUT and set(codes[~held]) == set(codes)
+    return np.flatnonzero(held & fair)
