@@ -54,7 +54,7 @@ def load_code_test(
     recordings = []
     with _open(path) as file:
         tracings = file.get("tracings")
-        shape = getattr(tracings, "shape", ())
+        shape: tuple[int, ...] = getattr(tracings, "shape", ())
         if len(shape) != 3 or shape[::2] != (len(diagnoses), len(LEADS)):
             raise InputError(
                 f"{path}: expected 'tracings' of {len(diagnoses)} strips with 12 leads, as "
