@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import LinAlgWarning
-from scipy.special import expit, logit, ndtr
+from scipy.special import expit, log_expit, logit, ndtr, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.linear_model import LogisticRegression
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from afplug import InputError
-from afplug.base import FloatArray, IntArray
+from afplug.base import FloatArray
 from afplug_classifiers._checks import encode_classes
 
 if TYPE_CHECKING:
@@ -23,12 +23,14 @@ if TYPE_CHECKING:
 
 __all__ = ["Logistic"]
 
+Mask = NDArray[np.bool_]
+
 _THRESHOLDS = np.arange(1, 1000) / 1000
 _RANK_TOLERANCE = 1e-7  # of the largest singular value; below it a direction is rounding noise
 
 
 class Logistic(ClassifierMixin, BaseEstimator):
-    """The two-class logistic model of Pérez-Valero et al. 2019 (J. Clin. Med. 8:1840).
+    """The logistic model of Pérez-Valero et al. 2019 (J. Clin. Med. 8:1840).
 
     Coefficients are maximum-likelihood estimates in the columns' own units, so it needs no scaler.
     `predict` gives the second class above `threshold_`. Of the thresholds 0.001 to 0.999,
@@ -45,6 +47,8 @@ class Logistic(ClassifierMixin, BaseEstimator):
       have no standard error or p-value.
     - If a plane separates the classes, the likelihood has no maximum. The fit stops at such a
       plane, and no coefficient has a standard error or p-value.
+    - With more than two classes, each has its own model against the rest. The attributes then have
+      a row a class, and the class that lies furthest above its threshold wins.
 
     Args:
         threshold: A fixed probability to use in place of the ROC corner's.
@@ -53,6 +57,7 @@ class Logistic(ClassifierMixin, BaseEstimator):
         coef_: Shape (1, n_columns).
         intercept_: Shape (1,).
         standard_errors_: Of the intercept, then of each coefficient; NaN where there is none.
+            Shape (1, 1 + n_columns).
         threshold_: The model probability above which a row is of `classes_[1]`.
     """
 
@@ -65,15 +70,18 @@ class Logistic(ClassifierMixin, BaseEstimator):
             raise InputError(f"threshold must lie between 0 and 1, not {self.threshold}")
         X, y = validate_data(self, X, y, dtype=np.float64)
         self.classes_, codes = encode_classes(y)
-        if len(self.classes_) > 2:
-            raise InputError(
-                f"Only binary classification is supported, but y has {len(self.classes_)} "
-                "classes; merge some, or wrap this model in OneVsRestClassifier"
-            )
-        estimates, self.standard_errors_ = _maximum_likelihood(X, codes)
-        self.intercept_, self.coef_ = estimates[:1], estimates[None, 1:]
-        fitted = expit(X @ self.coef_[0] + self.intercept_)
-        self.threshold_ = float(self.threshold or _roc_corner(fitted, codes))
+        n_classes = len(self.classes_)
+        targets = [codes == code for code in (range(n_classes) if n_classes > 2 else [1])]
+        whitened = _whiten(X)
+        fits = np.array([_maximum_likelihood(*whitened, target) for target in targets])
+        self.intercept_, self.coef_ = fits[:, 0, 0], fits[:, 0, 1:]
+        self.standard_errors_ = fits[:, 1]
+        fitted = expit(X @ self.coef_.T + self.intercept_).T
+        thresholds = [
+            float(self.threshold or _roc_corner(probability, target))
+            for probability, target in zip(fitted, targets, strict=True)
+        ]
+        self.threshold_ = np.array(thresholds) if n_classes > 2 else thresholds[0]
         return self
 
     def model_probability(self, X: Any) -> FloatArray:
@@ -86,13 +94,12 @@ class Logistic(ClassifierMixin, BaseEstimator):
 
     def predict_proba(self, X: Any) -> FloatArray:
         """Probabilities whose odds are scaled so that `threshold_` lies at 0.5."""
-        decision = self.decision_function(X)
-        return expit(np.column_stack([-decision, decision]))
+        return softmax(log_expit(self._margins(X)), axis=1)
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The second class above `threshold_`, and else the first."""
-        second = self.decision_function(X) > 0
-        return self.classes_[second.astype(np.intp)]
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
 
     def coefficient_table(self, names: Sequence[str] | None = None) -> pd.DataFrame:
         """A row a coefficient, with its "std_error", Wald "z" and two-sided "p_value".
@@ -112,41 +119,46 @@ class Logistic(ClassifierMixin, BaseEstimator):
             names = getattr(self, "feature_names_in_", numbered)
         if len(names) != self.n_features_in_:
             raise InputError(f"there are {self.n_features_in_} columns but {len(names)} names")
-        estimates = np.append(self.intercept_, self.coef_)
-        z = estimates / self.standard_errors_
-        columns = {"coefficient": estimates, "std_error": self.standard_errors_, "z": z}
-        return pd.DataFrame(columns | {"p_value": 2 * ndtr(-np.abs(z))}, ["intercept", *names])
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
+        estimates = np.column_stack([self.intercept_, self.coef_]).ravel()
+        errors = self.standard_errors_.ravel()
+        z = estimates / errors
+        rows = ["intercept", *names]
+        return pd.DataFrame(
+            {"coefficient": estimates, "std_error": errors, "z": z, "p_value": 2 * ndtr(-abs(z))},
+            rows if len(self.coef_) == 1 else pd.MultiIndex.from_product([self.classes_, rows]),
+        )
 
     def _log_odds(self, X: Any) -> FloatArray:
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
-        return X @ self.coef_[0] + self.intercept_
+        log_odds = X @ self.coef_.T + self.intercept_
+        return log_odds[:, 0] if len(self.coef_) == 1 else log_odds
+
+    def _margins(self, X: Any) -> FloatArray:
+        decision = self.decision_function(X)
+        return np.column_stack([-decision, decision]) if decision.ndim == 1 else decision
 
 
-def _maximum_likelihood(X: FloatArray, codes: IntArray) -> tuple[FloatArray, FloatArray]:
+def _maximum_likelihood(
+    design: FloatArray, to_columns: FloatArray, identified: Mask, target: Mask
+) -> tuple[FloatArray, FloatArray]:
     """The intercept and coefficients, and their standard errors."""
-    design, to_columns, identified = _whiten(X)
     model = LogisticRegression(C=np.inf, fit_intercept=False, solver="newton-cholesky", tol=1e-9)
     with warnings.catch_warnings():
         # Near separation Newton's method hands over to L-BFGS, which is no news to the user.
         warnings.simplefilter("ignore", LinAlgWarning)
         warnings.filterwarnings("ignore", "Line search of Newton|The inner solver")
-        weights = model.set_params(max_iter=1000).fit(design, codes).coef_[0]
+        weights = model.set_params(max_iter=1000).fit(design, target).coef_[0]
     fitted = expit(design @ weights)
     errors = np.full(len(to_columns), np.nan)
-    if np.any((fitted > 0.5) != codes):
+    if np.any((fitted > 0.5) != target):
         information, axes = np.linalg.eigh((design.T * (fitted * (1 - fitted))) @ design)
         information = np.maximum(information, np.finfo(np.float64).eps * information[-1])
         errors[identified] = np.sqrt((to_columns[identified] @ axes) ** 2 @ (1 / information))
     return to_columns @ weights, errors
 
 
-def _whiten(X: FloatArray) -> tuple[FloatArray, FloatArray, NDArray[np.bool_]]:
+def _whiten(X: FloatArray) -> tuple[FloatArray, FloatArray, Mask]:
     """A well-conditioned design that spans the same models as a constant and the columns of X.
 
     Also the matrix that takes its weights to an intercept and coefficients, and which of those
@@ -168,8 +180,8 @@ def _whiten(X: FloatArray) -> tuple[FloatArray, FloatArray, NDArray[np.bool_]]:
     return np.column_stack([np.ones(len(X)), scores[:, kept] * root_n]), to_columns, identified
 
 
-def _roc_corner(probability: FloatArray, codes: IntArray) -> float:
-    negatives, positives = (np.sort(probability[codes == code]) for code in (0, 1))
+def _roc_corner(probability: FloatArray, target: Mask) -> float:
+    negatives, positives = np.sort(probability[~target]), np.sort(probability[target])
     false_alarms = 1 - np.searchsorted(negatives, _THRESHOLDS, "right") / len(negatives)
     misses = np.searchsorted(positives, _THRESHOLDS, "right") / len(positives)
     distance = np.hypot(false_alarms, misses)
