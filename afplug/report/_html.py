@@ -211,7 +211,7 @@ def _strip(
         return Strip(anchor, title, "", _embedded(figure))
     paper = _excerpt.paper_for(found, start, end)
     size = np.array([_paper.WIDTH, paper.n_rows * paper.row_height]) / _paper.MM_PER_INCH
-    figure = Figure((size[0], size[1]), facecolor="white", layout="none")
+    figure = _style.canvas(*size)
     _excerpt.draw_excerpt(figure.add_axes((0.001, 0.001, 0.998, 0.998)), found, paper, start)
     return Strip(anchor, title, f"{paper.scale}; RR intervals in ms", _embedded(figure))
 

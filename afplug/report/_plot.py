@@ -69,7 +69,7 @@ def write_plot(found: Detection, path: str | os.PathLike[str]) -> None:
 
 
 def blank(height: float) -> Figure:
-    return Figure((WIDTH, height), facecolor="white", layout="none")
+    return _style.canvas(WIDTH, height)
 
 
 def panel(figure: Figure, top: float, height: float) -> Axes:

@@ -66,7 +66,7 @@ def draw_strip(
 
 def _page(recording: Recording, paper: Paper, rows: range, height: float) -> Figure:
     width, used = PAGE[0], len(rows) * paper.row_height
-    figure = Figure((width / MM_PER_INCH, height / MM_PER_INCH), facecolor="white", layout="none")
+    figure = _style.canvas(width / MM_PER_INCH, height / MM_PER_INCH)
     left, top = (width - WIDTH) / 2, height - MARGIN
     axes = figure.add_axes((left / width, (top - used) / height, WIDTH / width, used / height))
     paper.draw(axes, rows)

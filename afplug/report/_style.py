@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure
 
 from afplug.report._words import printable
 
@@ -17,6 +17,13 @@ UNREADABLE = "#c3c9d1"
 INK = "#1a202c"
 MUTED = "#5f6b7a"
 RULE = "#e3e7ec"
+
+
+def canvas(width: float, height: float) -> Figure:
+    """In inches. Axes stay where they are put, whatever layout the user's settings ask for."""
+    figure = Figure((width, height), facecolor="white")
+    figure.set_layout_engine("none")
+    return figure
 
 
 def tidy(axes: Axes, xlabel: str = "", ylabel: str = "") -> None:
@@ -30,12 +37,11 @@ def tidy(axes: Axes, xlabel: str = "", ylabel: str = "") -> None:
     axes.set_ylabel(ylabel, color=MUTED, fontsize=9)
 
 
-def write(on: Axes | FigureBase, x: float, y: float, text: str, **style: Any) -> None:
+def write(on: Axes | Figure, x: float, y: float, text: str, **style: Any) -> None:
     """Put text that may be a user's: it is never mathtext, and needs no glyph that is missing."""
     font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
     text = "".join(char if font.get_char_index(ord(char)) else "?" for char in printable(text))
-    style = {"color": MUTED, "fontsize": 8} | style
-    on.text(x, y, text, parse_math=False, usetex=False, **style)
+    on.text(x, y, text, parse_math=False, usetex=False, color=MUTED, fontsize=8).set(**style)
 
 
 def shortened(text: str, most: int = 70) -> str:

@@ -46,7 +46,7 @@ def elapsed(seconds: float) -> str:
 
 def clock(recording: Recording, seconds: float, pattern: str = "%Y-%m-%d %H:%M:%S") -> str | None:
     start = recording.start_time
-    return start and (start + timedelta(seconds=seconds)).strftime(pattern)
+    return (start + timedelta(seconds=seconds)).strftime(pattern) if start else None
 
 
 def moment(recording: Recording, seconds: float) -> str:

@@ -1,0 +1,88 @@
+"""Measures ECG paper: how it is tilted, and how long its millimetre is."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.signal import find_peaks
+
+from afplug.base import FloatArray, compiled
+
+MOST_SKEW = 10.0  # degrees
+STRIP = 8  # pixels
+FEWEST_LINES = 12
+PADDING = 16
+USUAL_WIDTH = 250.0  # mm
+
+
+def skew(darkness: NDArray[np.float32]) -> float:
+    """The degrees by which horizontal lines fall towards the right."""
+    height, count = darkness.shape[0], darkness.shape[1] // STRIP
+    strips = darkness[:, : count * STRIP].reshape(height, count, STRIP).mean(axis=2).T
+    strips = np.ascontiguousarray(strips - uniform_filter1d(strips, 15, axis=1))
+    middle = strips[max(0, count // 2 - 40) : count // 2 + 40]
+    angle = 0.0
+    for part, reach, step in ((middle, MOST_SKEW, 0.1), (strips, 0.2, 0.02), (strips, 0.02, 0.004)):
+        angles = angle + np.linspace(-reach, reach, 2 * round(reach / step) + 1)
+        angle = angles[np.argmax(_sharpness(part, np.tan(np.radians(angles)) * STRIP))]
+    return float(angle)
+
+
+@compiled
+def _sharpness(strips: NDArray[np.float32], slopes: FloatArray) -> FloatArray:
+    """For each slope, how well the lines of all strips fall on each other."""
+    count, height = strips.shape
+    energy = np.zeros(len(slopes))
+    for index, slope in enumerate(slopes):
+        total = np.zeros(height, np.float32)
+        for strip in range(count):
+            shift = round((strip - count // 2) * slope)
+            first, stop = max(0, -shift), min(height, height - shift)
+            source, target = strips[strip, first + shift : stop + shift], total[first:stop]
+            for row in range(stop - first):
+                target[row] += source[row]
+        energy[index] = (total * total).sum()
+    return energy
+
+
+def period(profile: FloatArray) -> float | None:
+    """The distance at which the lines of a profile repeat: 1, 5 or 25 mm. None without a grid."""
+    size = len(profile)
+    if size < 8 * FEWEST_LINES:
+        return None
+    length = fft.next_fast_len(PADDING * size)
+    spectrum = np.abs(fft.rfft((profile - profile.mean()) * np.hanning(size), length))
+    floor = np.repeat(median_filter(spectrum[::PADDING], 61, mode="mirror"), PADDING)
+    least = np.maximum(7 * floor[: len(spectrum)], 1e-4 * np.abs(profile).sum() + 1e-12)
+    peaks = find_peaks(spectrum, height=least, distance=3 * PADDING)[0]
+    peaks = peaks[peaks > FEWEST_LINES * PADDING]
+    if not len(peaks):
+        return None
+    before, at, after = (np.log(spectrum[peaks + side] + 1e-300) for side in (-1, 0, 1))
+    places = peaks + (before - after) / (2 * (before - 2 * at + after) - 1e-12)
+    power = spectrum[peaks] ** 2
+    # The strongest peak is some harmonic. The fundamental is the highest that explains the rest.
+    candidates = places[np.argmax(power)] / np.arange(1, 16)
+    candidates = candidates[candidates > 0.4 * FEWEST_LINES * PADDING]
+    orders = np.rint(places / candidates[:, None])
+    explained = np.abs(places - orders * candidates[:, None]) < 0.6 * PADDING
+    shares = explained @ power
+    best = int(np.argmax(shares >= 0.9 * shares.max()))
+    order, weight = orders[best], explained[best] * power
+    return float(length * (weight @ order**2) / (weight @ (order * places)))
+
+
+def millimetre(repeat: float, extent: float, nominal: float | None) -> float:
+    """The length of a millimetre, from a grid's period and the page's longer side.
+
+    Of the three readings, the one that the file's own units bear out, or else the one that makes
+    the page most like a sheet of paper.
+    """
+    readings = repeat / np.array([1.0, 5.0, 25.0])
+    if nominal:
+        off = np.abs(np.log(readings / nominal))
+        if off.min() < 0.05:
+            return float(readings[np.argmin(off)])
+    return float(readings[np.argmin(np.abs(np.log(extent / readings / USUAL_WIDTH)))])

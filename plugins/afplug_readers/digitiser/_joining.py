@@ -1,0 +1,173 @@
+"""Joins the pieces of a lead into one signal, so that neither time nor baseline jumps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from afplug.base import FloatArray
+from afplug_readers import _stored
+from afplug_readers._checks import DAY, check_duration
+from afplug_readers.digitiser._labels import times_of
+from afplug_readers.digitiser._layout import Piece
+from afplug_readers.digitiser._scale import Scale
+from afplug_readers.digitiser._sheet import Row, Sheet
+
+RATE = 500.0  # Hz
+ROUND = 2.5  # mm; rows last a whole number of tenths of a second
+UNKNOWN_GAP = 4.0  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    pieces: list[Piece]
+    scales: Mapping[Sheet, Scale]
+
+    @property
+    def name(self) -> str:
+        return self.pieces[0].name
+
+    @property
+    def seconds(self) -> float:
+        return sum(piece.row.width / self.scales[piece.sheet].speed for piece in self.pieces)
+
+    def signal(self, *, trust_times: bool) -> tuple[_stored.PiecedSignal, int]:
+        """The lead in millivolts at `RATE`, and the number of places where time is missing."""
+        pauses = _pauses(self.pieces, self.scales, trust_times)
+        cuts = [0, *(np.flatnonzero(pauses) + 1), len(self.pieces)]
+        parts, position = [], 0
+        for first, stop in pairwise(cuts):
+            position += round(pauses[first - 1] * RATE) if first else 0
+            samples = _run(self.pieces[first:stop], self.scales)
+            parts.append(_stored.Piece(position, len(samples), _stored.LoadedSignal(samples)))
+            position += len(samples)
+        return _stored.PiecedSignal(parts, position), len(parts) - 1
+
+
+def leads_of(pieces: list[Piece], scales: Mapping[Sheet, Scale]) -> list[Lead]:
+    """A lead for each name. Of one that is shown more than once, its longest showing."""
+    showings: dict[str, list[list[Piece]]] = {}
+    for piece in pieces:
+        runs = showings.setdefault(piece.name, [])
+        before = runs[-1][-1] if runs else None
+        alike = before and scales[before.sheet].speed == scales[piece.sheet].speed
+        if before and alike and before.runs_on and piece.runs_on:
+            runs[-1].append(piece)
+        else:
+            runs.append([piece])
+    leads = [
+        max((Lead(run, scales) for run in runs), key=lambda lead: round(lead.seconds, 1))
+        for runs in showings.values()
+    ]
+    check_duration(max(lead.seconds for lead in leads))
+    return leads
+
+
+def _pauses(pieces: list[Piece], scales: Mapping[Sheet, Scale], trust_times: bool) -> FloatArray:
+    """The seconds between each piece and the next: of a lost row or page, or by printed times."""
+    stamps = {}
+    for sheet in dict.fromkeys(piece.sheet for piece in pieces):
+        own, times = [piece for piece in pieces if piece.sheet is sheet], times_of(sheet)
+        if trust_times and len(own) == len(times):
+            stamps |= dict(zip(own, times, strict=True))
+    drops = [a.row.level - b.row.level for a, b in pairwise(pieces) if a.sheet is b.sheet]
+    pitch = max(np.quantile(drops, 0.3, method="lower"), 1.0) if drops else np.inf
+    strides = [b.sheet.number - a.sheet.number for a, b in pairwise(pieces) if a.sheet != b.sheet]
+    left, right = np.median([[piece.row.left, piece.row.right] for piece in pieces], axis=0)
+    pauses = []
+    for a, b in pairwise(pieces):
+        speed = scales[a.sheet].speed
+        if a in stamps and b in stamps and stamps[a] != stamps[b]:
+            pause = (stamps[b] - stamps[a]) % DAY - a.row.width / speed
+            pauses.append(
+                0.0 if abs(pause) < 1.5 else pause if 0 < pause < DAY / 2 else UNKNOWN_GAP
+            )
+        elif b.sheet.number - a.sheet.number > min(strides, default=1):
+            pauses.append(UNKNOWN_GAP)
+        elif a.sheet is b.sheet:
+            drop = (a.row.level - b.row.level) / pitch
+            lost = (round(drop) - 1) * (right - left) if drop > 1.85 else 0.0
+            # Rows may end where they like, but all start at the margin.
+            late = b.row.left - left if b.row.left - left > 15 else 0.0
+            early = right - a.row.right if right - a.row.right > 0.15 * (right - left) else 0.0
+            pauses.append((lost + late + early) / speed)
+        else:
+            pauses.append(0.0)
+    return np.array(pauses)
+
+
+def _run(pieces: list[Piece], scales: Mapping[Sheet, Scale]) -> FloatArray:
+    speed = scales[pieces[0].sheet].speed
+    starts = np.cumsum([0.0, *_advances(pieces)])
+    baselines = pieces[0].row.level - np.cumsum([0.0, *_drops(pieces)])
+    x, y = [], []
+    for piece, start, baseline, end in zip(
+        pieces, starts, baselines, [*starts[1:], np.inf], strict=True
+    ):
+        along = piece.row.x - piece.row.left + start
+        x.append(along[along < end])
+        y.append((piece.row.y[along < end] - baseline) / scales[piece.sheet].gain)
+    seconds = np.concatenate(x) / speed
+    times = np.arange(int(seconds[-1] * RATE + 0.5) + 1) / RATE
+    millivolts = np.interp(times, seconds, np.concatenate(y))
+    return millivolts - np.nanmedian(millivolts)
+
+
+def _step(row: Row) -> float:
+    return float(np.median(np.diff(row.x)))
+
+
+def _advances(pieces: list[Piece]) -> FloatArray:
+    """The mm from the start of each row to the start of the next."""
+    rows = [piece.row for piece in pieces]
+    widths = np.array([row.width for row in rows[:-1]])
+    if not len(widths):
+        return widths
+    if not pieces[0].sheet.exact:  # the pen's width adds to a row
+        rounded = np.rint((widths - 0.2) / ROUND) * ROUND
+        return np.where(np.abs(widths - 0.2 - rounded) < 0.5, rounded, widths - 0.2)
+    # Some devices draw the last sample of a row again as the first of the next.
+    step = float(np.median([_step(row) for row in rows]))
+    for extra in (0.0, step):
+        if np.median(np.abs((widths + extra + ROUND / 2) % ROUND - ROUND / 2)) < 0.25 * step:
+            return widths + extra
+    jumps = [a.row.y[-1] - b.row.y[0] for a, b in pairwise(pieces) if a.sheet is b.sheet]
+    return widths if len(jumps) > 1 and np.ptp(jumps) < 0.005 else widths + step
+
+
+def _drops(pieces: list[Piece]) -> list[float]:
+    """How far each row's zero line lies below that of the row before it.
+
+    The trace says so where it runs on smoothly. Where a row ends within a QRS complex it does not,
+    but rows are evenly spaced, so the other joins do.
+    """
+    joins = list(pairwise(pieces))
+    inset = 0.0 if pieces[0].sheet.exact else 0.2
+    jumps, doubts = [], []
+    for a, b in joins:
+        near = np.linspace(inset, inset + max(0.3, 2 * _step(a.row)), 4)
+        end, start = a.row.at(a.row.right - near), b.row.at(b.row.left + near)
+        doubt = np.ptp(end) + np.ptp(start) + 0.05 + inset
+        jumps.append(end[0] - start[0] if np.isfinite(doubt) else a.row.level - b.row.level)
+        doubts.append(doubt if np.isfinite(doubt) else 3.0)
+    kinds = [(a.sheet is b.sheet, b.slot - a.slot) for a, b in joins]
+    drops = []
+    for (a, b), kind, jump, doubt in zip(joins, kinds, jumps, doubts, strict=True):
+        alike = np.array([other == kind for other in kinds])
+        weights = np.array(doubts)[alike] ** -2.0
+        even = float(
+            np.quantile(np.array(jumps)[alike], 0.5, weights=weights, method="inverted_cdf")
+        )
+        spread = weights.max() ** -0.5
+        if spread < 1.5 and abs(jump - even) < 2 * (doubt + spread):
+            whole = round(even / 5) * 5
+            drops.append(whole if abs(even - whole) < spread else even)
+        elif doubt < 1.5:
+            drops.append(jump)
+        else:
+            ending = a.row.level_between(a.row.right - 25, a.row.right)
+            drops.append(ending - b.row.level_between(b.row.left, b.row.left + 25))
+    return drops

@@ -1,0 +1,163 @@
+"""Says which part of which row is which lead."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from afplug_readers.digitiser import _likeness
+from afplug_readers.digitiser._labels import STANDARD, labels_by_row, only_lead_named
+from afplug_readers.digitiser._likeness import Beats, change, synchrony, typical
+from afplug_readers.digitiser._sheet import Phrase, Row, Sheet
+
+MOST_LEADS = 15
+IN_STEP = 0.4  # in synchrony
+ANOTHER_LEAD = 0.13  # in change of shape
+ASSUMED_NAMES = "lead names assumed from the standard order"
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A stretch of one lead.
+
+    Attributes:
+        slot: Which row of its sheet it is in.
+        runs_on: Whether the lead's next piece follows it in time. On a 12-lead page none does.
+    """
+
+    name: str
+    row: Row
+    sheet: Sheet
+    slot: int
+    runs_on: bool = True
+
+
+def lay_out(sheets: list[Sheet], speeds: list[float]) -> tuple[list[Piece], list[str]]:
+    """The pieces, page by page and from the top down, and notes on what had to be inferred."""
+    pieces: list[Piece] = []
+    notes: list[str] = []
+    unnamed: list[tuple[Sheet, float, list[list[Phrase]]]] = []
+    for sheet, speed in zip(sheets, speeds, strict=True):
+        labels = labels_by_row(sheet)
+        if max(map(len, labels)) > 1:
+            names = [[label.text for label in row] for row in labels]
+            pieces += _in_columns(sheet, names, speed)
+        elif all(labels):
+            pieces += [Piece(x[0].text, sheet.rows[n], sheet, n) for n, x in enumerate(labels)]
+        elif names := _twelve_lead_names(sheet.rows, speed):
+            pieces += _in_columns(sheet, names, speed)
+            notes.append(ASSUMED_NAMES)
+        else:
+            unnamed.append((sheet, speed, labels))
+    if unnamed:
+        found, inferred = _in_groups(unnamed, [piece for piece in pieces if piece.runs_on])
+        pieces, notes = pieces + found, notes + inferred
+    return sorted(pieces, key=lambda piece: (piece.sheet.number, piece.slot)), notes
+
+
+def _twelve_lead_names(rows: list[Row], speed: float) -> list[list[str]]:
+    """The names in each row, if the beats change their shape where a 12-lead page has columns."""
+    for columns, depth in ((2, 6), (4, 3)):
+        block = rows[:depth]
+        if not depth <= len(rows) <= depth + 3:
+            continue
+        if typical([synchrony(a, b, speed) for a, b in combinations(block, 2)]) < IN_STEP:
+            continue
+        edges = list(pairwise(np.linspace(0, 1, columns + 1)))
+        shapes = [[Beats.of(row, speed).shapes(*edge) for edge in edges] for row in block]
+        changes = [[change(a, b) for a, b in pairwise(row)] for row in shapes]
+        in_halves = columns == 2 and typical([row[0] for row in changes[3:]]) > ANOTHER_LEAD
+        in_quarters = columns == 4 and typical([c for row in changes for c in row]) > ANOTHER_LEAD
+        if in_halves or in_quarters:
+            return [list(STANDARD[n::depth]) if n < depth else [] for n in range(len(rows))]
+    return []
+
+
+def _in_columns(sheet: Sheet, names: list[list[str]], speed: float) -> list[Piece]:
+    pieces = []
+    for slot, (row, row_names) in enumerate(zip(sheet.rows, names, strict=True)):
+        edges = np.linspace(row.left, row.right, max(len(row_names), 1) + 1)
+        if sheet.exact and row.lifts:
+            lifts = np.array(row.lifts)
+            nearest = lifts[np.abs(lifts - edges[1:-1, None]).argmin(axis=1)]
+            edges[1:-1] = np.where(np.abs(nearest - edges[1:-1]) < 8, nearest, edges[1:-1])
+        # In a picture, the mark between two leads is ink like any other.
+        margin = 1e-6 if sheet.exact else 0.6
+        for name, (left, right) in zip(row_names, pairwise(edges), strict=False):
+            start = left + margin * (left > row.left and not sheet.exact)
+            if part := row.between(start, right - margin * (right < row.right)):
+                pieces.append(Piece(name, part, sheet, slot, runs_on=False))
+    columns = list(pieces)
+    for slot, row in enumerate(sheet.rows):
+        if not names[slot]:
+            name = _lead_repeated(row, columns, speed) or f"ECG row {slot + 1}"
+            pieces.append(Piece(name, row, sheet, slot, runs_on=False))
+    return pieces
+
+
+def _lead_repeated(strip: Row, columns: list[Piece], speed: float) -> str | None:
+    """The lead that an unnamed rhythm strip shows again."""
+    misfits = {}
+    for piece in columns:
+        span = piece.row.left, piece.row.right
+        short, long = (Beats(row, speed, *span).detail for row in (piece.row, strip))
+        misfits[piece.name] = np.linalg.norm(short - long) / (np.linalg.norm(short) + 1e-9)
+    best = min(misfits, key=lambda name: misfits[name], default=None)
+    return best if best and misfits[best] < 0.4 else None
+
+
+def _in_groups(
+    pages: list[tuple[Sheet, float, list[list[Phrase]]]], named: list[Piece]
+) -> tuple[list[Piece], list[str]]:
+    """Rows that lack names: one lead that runs on, or groups of leads that were taken at once."""
+    count = _leads_at_once([(sheet.rows, speed) for sheet, speed, _ in pages])
+    first, speed, _ = pages[0]
+    notes = [f"rows that beat in step were read as {count} leads"] if count > 1 else []
+    names = [f"ECG {chr(ord('A') + n)}" for n in range(count)]
+    if count == 1:
+        names = [only_lead_named(first.text)]
+    elif count == 12 or (count == 6 and _likeness.are_limb_leads(first.rows, speed)):
+        names = list(STANDARD[:count])
+        notes.append(ASSUMED_NAMES)
+    printed = {n % count: x[0].text for _, _, labels in pages for n, x in enumerate(labels) if x}
+    if len(elsewhere := list(dict.fromkeys(piece.name for piece in named))) == count:
+        names = elsewhere
+    elif len(set(printed.values())) == len(printed):
+        names = [printed.get(n, name) for n, name in enumerate(names)]
+    pieces = []
+    for sheet, speed, _ in pages:
+        here = names
+        if len(sheet.rows) == count == 6 and _other_leads(first.rows, sheet.rows, speed):
+            limbs_first = names == list(STANDARD[:6])
+            here = list(STANDARD[6:]) if limbs_first else [f"ECG {letter}" for letter in "GHIJKL"]
+        pieces += [Piece(here[n % count], row, sheet, n) for n, row in enumerate(sheet.rows)]
+    return pieces, notes
+
+
+def _other_leads(these: list[Row], those: list[Row], speed: float) -> bool:
+    shapes = ([Beats.of(row, speed).shapes() for row in rows] for rows in (these, those))
+    return typical([change(a, b) for a, b in zip(*shapes, strict=False)]) > ANOTHER_LEAD
+
+
+def _leads_at_once(pages: list[tuple[list[Row], float]]) -> int:
+    """The size of group that puts together the rows that beat in step, and no others."""
+    pairs = [
+        (n, synchrony(a, b, speed), a, b, speed)
+        for rows, speed in pages
+        for n, (a, b) in enumerate(pairwise(rows), start=1)
+    ]
+    sizes = [
+        size for size in range(1, MOST_LEADS + 1) if all(len(rows) % size == 0 for rows, _ in pages)
+    ]
+    best = max(sizes, key=lambda size: sum(s - IN_STEP for n, s, *_ in pairs if n % size))
+    within = [pair for pair in pairs if pair[0] % best]
+    if typical([step for _, step, *_ in within]) < IN_STEP:
+        return 1
+    between = [step for n, step, *_ in pairs if n % best == 0]
+    if len(between) > 1 and typical(between) < IN_STEP / 2:
+        return best
+    # A steady pulse can put the rows of one lead in step too, but then their beats look alike.
+    changes = [change(*(Beats.of(row, v).shapes() for row in (a, b))) for *_, a, b, v in within]
+    return best if typical(changes) > ANOTHER_LEAD / 2 else 1

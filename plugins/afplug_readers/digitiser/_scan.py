@@ -1,0 +1,165 @@
+"""From a page of pixels to its rows: straighten, measure, remove the grid, threshold, trace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from PIL import Image, ImageChops, ImageOps
+
+from afplug import InputError
+from afplug.base import FloatArray
+from afplug_readers.digitiser import _grid, _ink, _likeness, _tracing
+from afplug_readers.digitiser._pulses import without_pulses
+from afplug_readers.digitiser._sheet import NoTraceError, Pulse, Row, Sheet, assembled
+
+AMPLE_PIXELS = 2300  # on the shorter side; twice this and more is reduced
+LEAST_PIXELS_A_MM = 2.8
+THICKEST_PEN, THINNEST_PEN = 1.3, 0.09  # mm; beyond them the grid's squares were misjudged
+MOST_STRETCH = 0.03
+MOST_MISSING = 0.2
+RESCAN = "scan it flat, in colour and at 300 dpi, or use the device's own PDF"
+
+
+@dataclass(frozen=True, eq=False)
+class _Traced:
+    rows: list[Row]
+    mm: float
+    page: Image.Image
+    sideways: bool
+
+    @property
+    def length(self) -> float:
+        return sum(row.width for row in self.rows)
+
+
+def scanned_sheet(page: Image.Image, nominal: float | None, number: int, text: str = "") -> Sheet:
+    """`nominal` is the pixels a millimetre that the file claims, which only a grid bears out."""
+    if min(page.size) < 40 or max(page.size) < 200:
+        raise NoTraceError(f"{page.width} x {page.height} pixels are too few for an ECG; {RESCAN}")
+    if (factor := min(page.size) // AMPLE_PIXELS) > 1:
+        page, nominal = page.reduce(factor), nominal and nominal / factor
+    if np.median(np.asarray(page.reduce(8).convert("L"))) < 90:  # a screen's dark mode
+        page = ImageOps.invert(page)
+    # Any ink shows in the darkest channel, but in the red one a red grid is all but gone.
+    red, green, darkest = page.getchannel("R"), page.getchannel("G"), _darkest(page)
+    darkness = _ink.darkness_of(darkest)
+    angle = _grid.skew(darkness)
+    notes = [f"skew of {angle:.1f}° corrected"] if abs(angle) >= 0.1 else []
+    if abs(np.radians(angle)) * max(page.size) > 0.7:
+        darkness = _ink.darkness_of(darkest := _straightened(darkest, angle))
+    else:
+        angle = 0.0
+    measured = _measure(darkness, nominal)
+    if (mm := measured or nominal) is None:
+        raise NoTraceError(f"it shows no ECG grid to take the scale from; {RESCAN}")
+    views = [darkest]
+    if _ruling(red) < 0.7 * _ruling(green):
+        views.insert(0, _straightened(red, angle))
+    traced = _best_tracing(views, mm)
+    rows, pulses, turned = _upright(traced)
+    if traced.sideways or turned:
+        notes.append("the page was turned upright")
+    missing = np.concatenate([np.isnan(row.y) for row in rows]).mean()
+    if missing > MOST_MISSING:
+        raise InputError(f"{missing:.0%} of the trace is too faint or broken to follow; {RESCAN}")
+    sign = -1 if turned else 1
+    to_pixels = np.diag([sign * traced.mm, -sign * traced.mm, 1])
+    picture = traced.page
+    return Sheet(
+        number=number,
+        rows=rows,
+        pulses=pulses,
+        exact=False,
+        has_grid=measured is not None,
+        picture=lambda: (picture, to_pixels),
+        text=text,
+        notes=tuple(notes),
+    )
+
+
+def grid_millimetre(page: Image.Image, nominal: float) -> float | None:
+    """The pixels in a millimetre of a straight page's grid; None without one."""
+    return _measure(_ink.darkness_of(_darkest(page)), nominal)
+
+
+def _darkest(page: Image.Image) -> Image.Image:
+    return reduce(ImageChops.darker, page.split())
+
+
+def _straightened(channel: Image.Image, angle: float) -> Image.Image:
+    paper = int(np.median(np.asarray(channel)[::7, ::7]))
+    return channel.rotate(angle, Image.Resampling.BICUBIC, expand=True, fillcolor=paper)
+
+
+def _ruling(channel: Image.Image) -> float:
+    """How much of a fine pattern, such as a grid, shows in a channel."""
+    lines = np.asarray(channel)[::17].astype(np.int16)
+    return float(np.minimum(np.abs(lines[:, 2:] - lines[:, :-2]), 60).mean())
+
+
+def _profile(darkness: _ink.Levels) -> FloatArray:
+    """The darkness of each column, in which the trace counts for no more than the grid."""
+    limit = max(float(np.quantile(darkness[::5, ::3], 0.96)), 0.03)
+    return np.minimum(darkness, limit).mean(axis=0, dtype=np.float64)
+
+
+def _measure(darkness: _ink.Levels, nominal: float | None) -> float | None:
+    """The pixels in a millimetre of the grid."""
+    profile = _profile(darkness)
+    if (repeat := _grid.period(profile) or _grid.period(_profile(darkness.T))) is None:
+        return None
+    left, right = (_grid.period(half) for half in np.array_split(profile, 2))
+    if left and right and MOST_STRETCH < abs(np.log(left / right)) < 0.17:
+        raise InputError(f"its squares differ in size, as in a photo taken at an angle; {RESCAN}")
+    return _grid.millimetre(repeat, max(darkness.shape), nominal)
+
+
+def _best_tracing(views: list[Image.Image], mm: float) -> _Traced:
+    if mm < LEAST_PIXELS_A_MM:
+        raise InputError(
+            f"at {mm * 25.4:.0f} dpi it is too coarse to trace, as that takes "
+            f"{LEAST_PIXELS_A_MM * 25.4:.0f}; {RESCAN}"
+        )
+    for view in views:
+        best = _traced(view, mm, sideways=False)
+        # Traces that run down the page leave only scraps when they are followed across it.
+        if not best or max(row.width for row in best.rows) * best.mm < 0.4 * view.width:
+            other = _traced(view.transpose(Image.Transpose.ROTATE_90), mm, sideways=True)
+            best = max(filter(None, (best, other)), key=lambda found: found.length, default=None)
+        if best:
+            return best
+    raise NoTraceError(f"no ECG trace can be told from its grid and text; if it has one, {RESCAN}")
+
+
+def _traced(view: Image.Image, mm: float, *, sideways: bool, sure: bool = False) -> _Traced | None:
+    strength = _ink.without_grid(_ink.darkness_of(view), mm)
+    mask, threshold = _ink.ink_of(strength, mm)
+    if not 0 < mask.mean() < 0.25:
+        return None
+    runs = _tracing.Runs.of(mask, strength, threshold)
+    if not (paths := _tracing.follow(runs, mm)):
+        return None
+    pen = _tracing.pen_width(runs, paths) / mm
+    if not sure and not THINNEST_PEN < pen < THICKEST_PEN:
+        mm *= 5 if pen > THINNEST_PEN else 0.2
+        return _traced(view, mm, sideways=sideways, sure=True) if mm >= LEAST_PIXELS_A_MM else None
+    rows = assembled(_tracing.pieces(runs, paths, mm))
+    return _Traced(rows, mm, view, sideways) if rows else None
+
+
+def _upright(traced: _Traced) -> tuple[list[Row], list[Pulse], bool]:
+    """The rows without their pulses, the pulses, and whether the page was upside down.
+
+    Pulses point upwards. Without any, T waves follow their QRS complexes.
+    """
+    ways = []
+    for rows in (traced.rows, [row.turned() for row in traced.rows[::-1]]):
+        trimmed = [without_pulses(row, exact=False) for row in rows]
+        ways.append(([row for row, _ in trimmed if row], [p for _, ps in trimmed for p in ps]))
+    if len(ways[0][1]) != len(ways[1][1]):
+        turned = len(ways[1][1]) > len(ways[0][1])
+    else:
+        turned = traced.sideways and _likeness.runs_backwards(traced.rows)
+    return *ways[turned], turned

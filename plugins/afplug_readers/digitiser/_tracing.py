@@ -1,0 +1,170 @@
+"""Follows each trace through the ink, column by column. `mm` is the pixels in a millimetre."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from afplug.base import FloatArray, IntArray, compiled
+from afplug_readers.digitiser._ink import Levels, Mask
+from afplug_readers.digitiser._limits import MOST_ROWS
+from afplug_readers.digitiser._sheet import NARROWEST_PIECE, WIDEST_FILLED_GAP, Row
+
+BAND = 45.0  # mm that a trace may stray from its baseline
+LONGEST_LEAP = 6.0  # mm without ink, within one piece
+MOST_RUNS = 60  # in a band's column
+SKIP_COST, JUMP_COST = 0.7, 1.0  # for a pixel without ink, where a column with ink earns 1
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The vertical runs of ink, column after column, with their edges to a part of a pixel."""
+
+    column: IntArray
+    top: FloatArray
+    bottom: FloatArray
+
+    @classmethod
+    def of(cls, mask: Mask, strength: Levels, threshold: float) -> Runs:
+        column, edge = np.nonzero(np.diff(mask.T, axis=1, prepend=False, append=False))
+        column, first, last = column[::2], edge[::2], edge[1::2] - 1
+
+        def beyond(row: IntArray, side: int) -> FloatArray:
+            inside = strength[row, column]
+            outside = strength[(row + side).clip(0, len(mask) - 1), column]
+            return ((inside - threshold) / np.maximum(inside - outside, 1e-3)).clip(0, 1)
+
+        return cls(column, first + 0.5 - beyond(first, -1), last + 0.5 + beyond(last, 1))
+
+    @property
+    def middle(self) -> FloatArray:
+        return (self.top + self.bottom) / 2
+
+
+def follow(runs: Runs, mm: float) -> list[IntArray]:
+    """The runs of each piece of trace. The plainest baseline is followed first."""
+    middle = runs.middle
+    height = middle.astype(np.int64)
+    used = np.zeros(len(middle), dtype=bool)
+    tried = used.copy()
+    paths = []
+    for _ in range(3 * MOST_ROWS):
+        crowd = ndimage.uniform_filter1d(np.bincount(height, ~tried, 1), max(1, round(3 * mm)))
+        anchor = int(np.argmax(crowd))
+        if crowd[anchor] * 3 < 0.6 * NARROWEST_PIECE:
+            break
+        near = np.flatnonzero((runs.bottom > anchor - BAND * mm) & (runs.top < anchor + BAND * mm))
+        away = np.maximum(runs.top[near] - anchor, anchor - runs.bottom[near]).clip(0) / mm
+        reward = np.where(used[near], -0.3, np.maximum(1 - 0.05 * away, 0.1))
+        reward[tried[near] & ~used[near]] *= 0.2
+        column = runs.column[near]
+        path = near[
+            _best_path(column, runs.top[near], runs.bottom[near], reward, round(LONGEST_LEAP * mm))
+        ]
+        fresh = ~tried[path]
+        if fresh.sum() < NARROWEST_PIECE * mm:
+            tried |= np.abs(middle - anchor) < 2 * mm
+        elif fresh.mean() > 0.6 and _is_line(runs, path, near[~used[near]], mm):
+            paths.append(_without_strays(path, runs.column[path], mm))
+            used[path] = True
+        tried[path] = True
+    return paths
+
+
+def pen_width(runs: Runs, paths: list[IntArray]) -> float:
+    """In pixels."""
+    longest = max(paths, key=len)
+    return float(np.quantile((runs.bottom - runs.top)[longest], 0.25))
+
+
+def pieces(runs: Runs, paths: list[IntArray], mm: float) -> list[Row]:
+    """The middle line of each path's ink, in mm from the top left corner."""
+    middle, pen = runs.middle, pen_width(runs, paths)
+    levels = np.array([np.median(middle[path]) for path in paths])
+    shared = np.bincount(np.concatenate(paths), minlength=len(middle)) > 1
+    rows = []
+    for path, level in zip(paths, levels, strict=True):
+        top, bottom = runs.top[path], runs.bottom[path]
+        # Where two traces run into each other, neither tip shows, so they meet half way.
+        ceiling = (level + levels[levels < level - 5 * mm].max(initial=-np.inf)) / 2
+        floor = (level + levels[levels > level + 5 * mm].min(initial=np.inf)) / 2
+        top, bottom = (np.where(shared[path], e.clip(ceiling, floor), e) for e in (top, bottom))
+        column = runs.column[path]
+        every = np.arange(column[0], column[-1] + 1)
+        y = _centre(np.interp(every, column, top), np.interp(every, column, bottom), pen)
+        breaks = np.flatnonzero(np.diff(column) > 1)
+        for before, after in zip(column[breaks], column[breaks + 1], strict=True):
+            if after - before > WIDEST_FILLED_GAP * mm:
+                y[before + 1 - column[0] : after - column[0]] = np.nan
+        lifts = (column[breaks + 1] + 0.5) / mm
+        rows.append(Row((every + 0.5) / mm, -y / mm, tuple(lifts.tolist())))
+    return rows
+
+
+def _centre(top: FloatArray, bottom: FloatArray, pen: float) -> FloatArray:
+    """Where the pen went, given the outline of its ink.
+
+    A round pen that is rolled along the upper outline is right at a peak, and along the lower one
+    in a trough. On a slope they agree. A column's middle alone would halve every R wave.
+    """
+    radius = pen / 2
+    offsets = np.arange(-int(radius), int(radius) + 1)
+    disc = np.sqrt(radius**2 - offsets**2)
+    upper = ndimage.grey_dilation(top, structure=disc, mode="nearest")
+    lower = ndimage.grey_erosion(bottom, structure=disc, mode="nearest")
+    middle, doubt = (upper + lower) / 2, np.maximum(lower - upper, 0) / 2
+    bend = middle - ndimage.gaussian_filter1d(middle, max(1.0, radius), mode="nearest")
+    return middle + np.clip(1.5 * bend, -doubt, doubt)
+
+
+def _is_line(runs: Runs, path: IntArray, around: IntArray, mm: float) -> bool:
+    """Whether the path is one thin, wavy, almost unbroken line, unlike text, a rule or specks."""
+    column, middle = runs.column[path], runs.middle[path]
+    if len(path) < 0.7 * (column[-1] - column[0] + 1):
+        return False
+    if np.median(runs.bottom[path] - runs.top[path]) > 2.5 * mm:
+        return False
+    trend = np.polynomial.Polynomial.fit(column, middle, 1)(column)
+    if np.quantile(np.abs(middle - trend), 0.96) < 0.15 * mm:
+        return False
+    beside = np.interp(runs.column[around], column, middle, left=np.inf, right=np.inf)
+    return bool((np.abs(runs.middle[around] - beside) < 2.5 * mm).sum() < 1.4 * len(path))
+
+
+def _without_strays(path: IntArray, column: IntArray, mm: float) -> IntArray:
+    """Without a letter or a mark that stands a little off either end."""
+    parts = np.split(path, np.flatnonzero(np.diff(column) > 0.5 * mm + 1) + 1)
+    solid = [number for number, part in enumerate(parts) if len(part) > 3 * mm]
+    return np.concatenate(parts[solid[0] : solid[-1] + 1]) if solid else path
+
+
+@compiled
+def _best_path(
+    column: IntArray, top: FloatArray, bottom: FloatArray, reward: FloatArray, leap: int
+) -> NDArray[np.int64]:
+    """The runs, at most one a column, whose rewards less the gaps between them are the most."""
+    score = reward.copy()
+    previous = np.full(len(column), -1)
+    ceiling = np.zeros(len(column))  # the best score so far, to stop looking back early
+    for run in range(len(column)):
+        best = 0.0
+        for other in range(run - 1, max(-1, run - MOST_RUNS * 10), -1):
+            skipped = column[run] - column[other] - 1
+            if skipped > leap or ceiling[other] - SKIP_COST * skipped <= best:
+                break
+            if skipped >= 0:
+                jump = max(0.0, top[run] - bottom[other] - 1, top[other] - bottom[run] - 1)
+                value = score[other] - SKIP_COST * skipped - JUMP_COST * jump / (1 + 0.1 * skipped)
+                if value > best:
+                    best, previous[run] = value, other
+        score[run] += best
+        ceiling[run] = max(score[run], ceiling[run - 1])
+    path = np.empty(len(column), np.int64)
+    count, run = 0, int(np.argmax(score))
+    while run >= 0:
+        path[count], run = run, previous[run]
+        count += 1
+    return path[:count][::-1].copy()
