@@ -13,6 +13,7 @@ from afplug import InputError, Recording
 from afplug.base import FloatArray, Signal
 from afplug_readers._channel_names import Kind, is_lead_two, kind_of, words_of
 from afplug_readers._checks import check_duration, warn
+from afplug_readers._stored import LoadedSignal
 
 LOWEST_RATE = 50.0  # hertz; a slower channel is a trend, whatever its name
 PROBES = 12
@@ -63,8 +64,9 @@ def ecg_recording(
     chosen, why = choose_lead(path, channels, lead)
     if not len(chosen.signal):
         raise InputError("it holds no samples; export or copy it again")
+    signal = chosen.signal
     return Recording.from_ecg(
-        chosen.signal,
+        signal.read(0, len(signal)) if isinstance(signal, LoadedSignal) else signal,
         chosen.fs,
         lead=chosen.name or None,
         start_time=start_time,

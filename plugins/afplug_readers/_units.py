@@ -39,3 +39,12 @@ def checked_unit(unit: str | None) -> str | None:
     if (symbol := unit_named(unit)) is None:
         raise InputError(f"the unit {unit!r} is unknown; --unit takes s, ms, V, mV, uV or counts")
     return symbol
+
+
+def voltage_scale(unit: str) -> tuple[float, bool, tuple[str, ...]]:
+    """A header's unit in millivolts, whether it may be a voltage, and a note if it is not known."""
+    symbol = unit_named(unit)
+    if symbol in MILLIVOLTS:
+        return MILLIVOLTS[symbol], True, ()
+    note = f"the unit {unit!r} is no known voltage, so the scale is arbitrary"
+    return 1.0, symbol == COUNTS or not unit.strip(), (note,)

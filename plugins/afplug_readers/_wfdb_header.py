@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import glob
 import re
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from afplug import InputError
+from afplug_readers._wfdb_codes import looks_like_annotations
 
 LARGEST_HEADER = 2**24  # bytes
 DEFAULT_RATE = 250.0
@@ -60,6 +62,8 @@ class Header:
 
 def looks_like_header(head: bytes) -> bool:
     lines = _lines(head)
+    if any(re.match(r"\S+\.(dat|mat) \d{1,3}[ x:+]", line) for line in lines[1:3]):
+        return True  # even if its first line is damaged
     if not lines or not (record := re.fullmatch(_RECORD, lines[0])):
         return False
     if len(lines) == 1:
@@ -77,6 +81,19 @@ def header_beside(path: Path) -> Path | None:
     """The header of the record that a signal or annotation file belongs to."""
     headers = (path.with_suffix(suffix) for suffix in (".hea", ".HEA"))
     return next((header for header in headers if header != path and header.is_file()), None)
+
+
+def record_files(header: Header) -> list[Path]:
+    """The header, its segments and signal files, and the annotation files that share its name."""
+    files = [header.path, *(header.beside(line.file) for line in header.signals)]
+    for name, _ in header.segments:
+        if (path := header.beside(f"{name}.hea")).is_file():
+            files += [path, *(header.beside(line.file) for line in read_header(path).signals)]
+    for path in sorted(header.path.parent.glob(f"{glob.escape(header.path.stem)}.*")):
+        if path not in files and path.stem == header.path.stem and path.is_file():
+            with path.open("rb") as file:
+                files += [path] if looks_like_annotations(file.read(4096), has_header=True) else []
+    return [path for path in dict.fromkeys(files) if path.is_file()]
 
 
 def read_header(path: Path) -> Header:

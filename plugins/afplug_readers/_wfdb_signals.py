@@ -13,7 +13,7 @@ from afplug import InputError
 from afplug_readers._checks import check_duration
 from afplug_readers._leads import Channel
 from afplug_readers._stored import CHUNK, Piece, PiecedSignal, StoredSignal, samples_in
-from afplug_readers._units import MILLIVOLTS, unit_named
+from afplug_readers._units import voltage_scale
 from afplug_readers._wfdb_header import Header, SignalLine, read_header
 
 # For each format: its encoding, the stored value of zero, and that of a missing sample.
@@ -80,8 +80,7 @@ def record_channels(header: Header) -> tuple[list[Channel], float]:
 def _channel(
     header: Header, line: SignalLine, signal: StoredSignal | PiecedSignal | None
 ) -> Channel:
-    voltage = unit_named(line.unit) in MILLIVOLTS
-    notes = () if voltage else (f"the unit {line.unit!r} is no voltage, so the scale is arbitrary",)
+    _, voltage, notes = voltage_scale(line.unit)
     signal = PiecedSignal([], 0) if signal is None else signal
     return Channel(line.name, header.fs * line.count, signal, voltage, notes)
 
@@ -112,7 +111,7 @@ def _stored_signal(header: Header, index: int) -> StoredSignal | None:
         first=first,
         count=line.count,
         zero=line.baseline + stored_zero - (line.initial if line.format == 8 else 0),
-        gain=line.gain / MILLIVOLTS.get(unit_named(line.unit) or "", 1.0),
+        gain=line.gain / voltage_scale(line.unit)[0],
         missing=missing,
     )
 

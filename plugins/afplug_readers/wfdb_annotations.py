@@ -4,30 +4,22 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from afplug import InputError, Recording
-from afplug.base import IntArray
 from afplug_readers._checks import DAY, MOST_DAYS, check_duration, check_size, settled_rate, warn
-from afplug_readers._wfdb_header import header_beside, read_header
+from afplug_readers._wfdb_codes import (
+    BEAT_SYMBOLS,
+    ST_CHANGE,
+    T_CHANGE,
+    Annotations,
+    decode,
+    looks_like_annotations,
+)
+from afplug_readers._wfdb_header import header_beside, read_header, record_files
 
 LARGEST_FILE = 2**28  # bytes
-
-# A word holds a code in its top six bits and, in the other ten, a step in time or a length.
-SKIP, AUX = 59, 63  # these and the codes between them are not annotations
-ST_CHANGE, T_CHANGE, LAST_CODE = 18, 19, 49
-BEAT_SYMBOLS = dict(enumerate("NLRaVFJASEj/Q", 1)) | {
-    25: "B", 30: "?", 34: "e", 35: "n", 38: "f", 41: "r",
-}  # fmt: skip
-
-
-class _Annotations(NamedTuple):
-    samples: IntArray
-    codes: IntArray
-    texts: list[tuple[int, str]]  # each with the index of its annotation
-    complete: bool
 
 
 class WFDBAnnotationReader:
@@ -40,26 +32,19 @@ class WFDBAnnotationReader:
     priority = -3  # the format has no mark of its own
 
     def accepts(self, path: Path, head: bytes) -> bool:
-        """Whether the first bytes decode to defined annotations, of which some are beats."""
-        if head.startswith((b"\xff\xfe", b"\xfe\xff")) or len(head) < 4:
-            return False
-        found = _decode(head)
-        if any(text.startswith("## time resolution") for _, text in found.texts):
-            return True
-        if not len(found.codes) or np.mean(found.codes > LAST_CODE) > 0.01:
-            return False
-        # Text in 8 or 16 bits would pass for annotations, were it not for its few control codes.
-        if np.mean(np.isin(np.frombuffer(head, np.uint8), [*range(1, 9), *range(14, 26)])) < 0.1:
-            return any(text.startswith("(") for _, text in found.texts) and b"\0" in head
-        beats = np.isin(found.codes, list(BEAT_SYMBOLS))
-        return header_beside(path) is not None or bool(
-            np.mean(found.codes[beats] == 1) > 0.5 if beats.mean() > 0.8 else False
-        )
+        """Whether the first bytes decode to defined annotations."""
+        return looks_like_annotations(head, has_header=header_beside(path) is not None)
+
+    def parts(self, path: Path) -> list[Path]:
+        """The other files of its record."""
+        header = header_beside(path)
+        files = record_files(read_header(header)) if header else [path.with_suffix(".qrs")]
+        return [file for file in files if file != path.absolute() and file.is_file()]
 
     def read(self, path: Path, *, fs: float | None = None) -> Recording:
         """Read the beats and the rhythms. `fs` is needed where there is no header."""
         check_size(path.stat().st_size, LARGEST_FILE)
-        found = _decode(path.read_bytes())
+        found = decode(path.read_bytes())
         if not found.complete:
             warn(path, "cut off: it has no end mark, so later annotations may be missing")
         header_path = header_beside(path)
@@ -92,45 +77,27 @@ class WFDBAnnotationReader:
         else:
             raise InputError("it holds no beats; name the record's header or its file of beats")
         end = min(max(last, recording.beats[-1]), recording.duration)
-        return recording.with_details(rhythms=_rhythms(found, rate, end))
+        return recording.with_details(rhythms=_rhythms(found, rate, end), gaps=_gaps(found, rate))
 
 
-def _decode(raw: bytes) -> _Annotations:
-    words = np.frombuffer(raw, "<u2", len(raw) // 2)
-    codes, steps = (words >> 10).astype(np.int64), (words & 1023).astype(np.int64)
-    is_annotation = codes < SKIP
-    steps[~is_annotation] = 0
-    texts, resume, end, complete = [], 0, len(words), False
-    # Only these words break the run of one word an annotation, so only they need a loop.
-    for at in np.flatnonzero((codes == SKIP) | (codes == AUX) | (words == 0)).tolist():
-        if at < resume:
-            continue
-        word = int(words[at])
-        size = 4 if word >> 10 == SKIP else word & 1023
-        resume = at + 1 + (size + 1) // 2
-        if word == 0 or resume > len(words):
-            end, complete = at, word == 0
-            break
-        payload = raw[2 * at + 2 : 2 * at + 2 + size]
-        steps[at:resume] = is_annotation[at:resume] = 0
-        if word >> 10 == SKIP:
-            steps[at] = int.from_bytes(payload[2:] + payload[:2], "little", signed=True)
-        else:
-            texts.append((at, payload.partition(b"\0")[0].decode("latin-1").strip()))
-    kept = np.flatnonzero(is_annotation[:end])
-    owners = (np.searchsorted(kept, [at for at, _ in texts]) - 1).tolist()
-    owned = [(owner, text) for owner, (_, text) in zip(owners, texts, strict=True) if owner >= 0]
-    return _Annotations(np.cumsum(steps)[kept], codes[kept], owned, complete)
-
-
-def _own_rate(found: _Annotations) -> float | None:
+def _own_rate(found: Annotations) -> float | None:
     for _, text in found.texts[:8]:
         if match := re.fullmatch(r"## time resolution: *(\d{1,9}(\.\d*)?)", text, re.ASCII):
             return float(match[1])
     return None
 
 
-def _rhythms(found: _Annotations, rate: float, end: float) -> list[tuple[float, float, str]]:
+def _gaps(found: Annotations, rate: float) -> list[tuple[float, float]]:
+    """WFDB has no mark for these, so `afplug.write` leaves a note with their length."""
+    notes = ((found.samples[index], text) for index, text in found.texts)
+    return [
+        (start / rate, (start + int(text[4:])) / rate)
+        for start, text in notes
+        if re.fullmatch(r"gap [0-9]{1,12}", text)
+    ]
+
+
+def _rhythms(found: Annotations, rate: float, end: float) -> list[tuple[float, float, str]]:
     """A label lasts until the next, and the last until the annotations stop."""
     changes = [
         (max(0.0, found.samples[index] / rate), text[1:])

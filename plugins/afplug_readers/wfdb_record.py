@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from afplug import InputError, Recording
 from afplug_readers._checks import settled_rate, warn_cut_off
-from afplug_readers._wfdb_header import header_beside, looks_like_header, read_header
-
-if TYPE_CHECKING:
-    from afplug_readers._wfdb_header import Header
+from afplug_readers._wfdb_header import (
+    Header,
+    header_beside,
+    looks_like_header,
+    read_header,
+    record_files,
+)
 
 BEAT_ANNOTATORS = ("atr", "qrs", "qrsc", "ecg", "ari", "wqrs", "gqrs", "sqrs", "xqrs")
 
@@ -32,6 +34,10 @@ class WFDBRecordReader:
         header = header_beside(path)
         return header is not None and any(s.file == path.name for s in read_header(header).signals)
 
+    def parts(self, path: Path) -> list[Path]:
+        """The other files of the record: signals, segments and annotations."""
+        return [file for file in record_files(_header_of(path)) if file != path.absolute()]
+
     def read(
         self, path: Path, *, lead: str | int | None = None, fs: float | None = None
     ) -> Recording:
@@ -39,9 +45,7 @@ class WFDBRecordReader:
         from afplug_readers._leads import ecg_recording
         from afplug_readers._wfdb_signals import record_channels
 
-        with path.open("rb") as file:
-            is_header = looks_like_header(file.read(4096))
-        header = read_header(path if is_header else header_beside(path) or path)
+        header = _header_of(path)
         channels, frames = record_channels(header)
         if not any(len(channel.signal) for channel in channels):
             return _beats_instead(header)
@@ -50,6 +54,12 @@ class WFDBRecordReader:
             warn_cut_off(path, frames / header.fs, claimed / header.fs)
         settled_rate(path, recording.fs or header.fs, fs)
         return recording.with_details(name=header.path.stem)
+
+
+def _header_of(path: Path) -> Header:
+    with path.open("rb") as file:
+        is_header = looks_like_header(file.read(4096))
+    return read_header(path if is_header else header_beside(path) or path)
 
 
 def _beats_instead(header: Header) -> Recording:

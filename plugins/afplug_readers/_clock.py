@@ -1,0 +1,136 @@
+"""The sampling rate and the dropouts that a column of times shows."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from afplug import InputError
+from afplug.base import FloatArray
+from afplug_readers._units import SECONDS
+
+DAY = 86_400.0
+MOST_JUMPS = 100_000
+BREAK = 1.0  # seconds of gap that stand for a clock that was set back
+
+
+class Sampling(NamedTuple):
+    """`runs` has the first row of each continuous run, and the sample at which it belongs."""
+
+    fs: float
+    runs: list[tuple[int, int]]
+    doubts: list[str]
+
+
+def filled(times: FloatArray) -> FloatArray:
+    """With the odd missing time taken from its neighbours."""
+    known = np.flatnonzero(np.isfinite(times))
+    if len(known) == len(times):
+        return times
+    if len(known) < 2:
+        raise InputError("its time column is empty; give the sampling rate with --fs")
+    rows = np.arange(len(times))
+    step = np.median(np.diff(times[known]) / np.diff(known))
+    return np.interp(rows, known, times[known] - step * known) + step * rows
+
+
+def usual_step(times: FloatArray) -> float:
+    """Measured over many rows, so that neither rounding nor a dropout counts."""
+    reach = int(np.clip(len(times) // 8, 1, 4096))
+    steps = np.diff(times[::reach]) / reach
+    return float(np.median(steps)) if len(steps) else 0.0
+
+
+def unit_of_times(step: float, first: float) -> tuple[str, float] | None:
+    """The one unit, with its length in seconds, that makes `step` that of an ECG."""
+    if 20_000 < first < 80_000 and 1 / 2100 < step * DAY < 1 / 49:
+        return "days", DAY  # a spreadsheet's dates
+    if 1 / 20_001 < step < 1 / 49:
+        return "s", 1.0
+    if step == 1 and first < 1e11:
+        return None  # row numbers, or milliseconds at 1000 Hz
+    fits = (unit for unit in ("ms", "us", "ns") if 1 / 2100 < step * SECONDS[unit] < 1 / 49)
+    return next(((unit, SECONDS[unit]) for unit in fits), None)
+
+
+def clock_start(first: float) -> float | None:
+    """A time in seconds, if it counts from 1970 and lies in this century."""
+    return first if 9.5e8 < first < 4.1e9 else None
+
+
+def sampling_of(seconds: FloatArray) -> Sampling:
+    """Times may be rounded, may jitter, and may be shared by a packet of samples."""
+    period, steps = usual_step(seconds), np.diff(seconds)
+    if not period > 0:
+        raise InputError("its times do not advance; give the sampling rate with --fs")
+    probe = steps[:200_000]
+    pauses = probe[probe > 1.5 * period]
+    in_packets = np.mean(probe < period / 4) > 0.3 and len(pauses) > 0
+    if in_packets:
+        usual = float(np.median(pauses))
+        slack = 0.75 * usual
+    else:
+        usual = float(np.median(probe))
+        slack = max(0.6 * period, 4 * float(np.quantile(np.abs(probe - usual), 0.8)))
+    jumps = _lasting_jumps(seconds, steps, period, usual, slack)
+    edges = np.concatenate([[0], jumps + 1, [len(seconds)]])
+    period, error = _period(seconds, edges, in_packets) or (period, period)
+    fs = _roundest(1 / period, error / period**2)
+    lost = np.where(steps[jumps] < 0, BREAK, steps[jumps] - (usual if in_packets else 1 / fs))
+    positions = edges[:-1] + np.append(0, np.cumsum(np.maximum(np.rint(lost * fs), 1)))
+    doubts = []
+    if back := int(np.sum(steps[jumps] < 0)):
+        if back > max(3, len(steps) / 1000):
+            raise InputError("its times run backwards again and again; sort its rows by time")
+        doubts.append(f"its clock is set back in {back} place(s), and each counts as a gap")
+    drift = max(
+        abs(seconds[(a + b) // 2] - seconds[a] - ((a + b) // 2 - a) / fs) / (1 + (b - a) / fs / 100)
+        for a, b in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
+    )
+    if drift > 0.25 + 2 * usual:
+        doubts.append(f"its times are uneven, but the samples were taken as {fs:g} a second")
+    return Sampling(fs, list(zip(edges.tolist(), map(int, positions), strict=False)), doubts)
+
+
+def _lasting_jumps(
+    seconds: FloatArray, steps: FloatArray, period: float, usual: float, slack: float
+) -> np.ndarray:
+    """The rows after which the clock jumps and, unlike after a late packet, stays there."""
+    suspects = np.flatnonzero((steps > usual + slack) | (steps < -slack))
+    if len(suspects) > MOST_JUMPS:
+        raise InputError("its times are too uneven for one rate; give the rate with --fs")
+    reach = max(8, round(4 * usual / period), round(min(1 / period, 5000)) // 4)
+    ramp = np.arange(-reach, reach) * period
+    lasting = []
+    for row in suspects.tolist():
+        before, after = seconds[max(0, row + 1 - reach) : row + 1], seconds[row + 1 :][:reach]
+        shift = np.median(after - ramp[reach:][: len(after)]) - np.median(
+            before - ramp[reach - len(before) : reach]
+        )
+        if shift * np.sign(steps[row]) > max(slack, abs(steps[row]) - usual) / 2:
+            lasting.append(row)
+    return np.array(lasting, dtype=np.int64)
+
+
+def _period(seconds: FloatArray, edges: np.ndarray, in_packets: bool) -> tuple[float, float] | None:
+    """The mean step within the runs, and how far off that may be."""
+    span = rows = error = 0.0
+    for first, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+        run = seconds[first:stop]
+        if in_packets:  # from the start of one packet to the start of another
+            steps = np.diff(run)
+            starts = np.flatnonzero(steps > 1.5 * steps.mean()) + 1 if len(steps) else []
+            run = run[starts[0] : starts[-1] + 1] if len(starts) else run[:0]
+        if len(run) > 1:
+            span, rows = span + run[-1] - run[0], rows + len(run) - 1
+            moves = np.diff(run[:5000])
+            moves = moves[moves > 1.5 * moves.mean()] if in_packets else moves
+            error += float(np.ptp(np.quantile(moves, [0.01, 0.99]))) if len(moves) else 0.0
+    return (span / rows, error / rows) if span > 0 else None
+
+
+def _roundest(rate: float, error: float) -> float:
+    """The rate with the fewest decimals that the times allow."""
+    error = min(max(error, 1e-8 * rate), 2e-3 * rate)
+    return next((r for n in range(7) if abs((r := round(rate, n)) - rate) <= error), rate)

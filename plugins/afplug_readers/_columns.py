@@ -1,0 +1,120 @@
+"""A table as named columns, whatever file it came from, and what their headings say."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from afplug.base import FloatArray
+from afplug_readers._channel_names import kind_of, words_of
+from afplug_readers._stored import LoadedSignal, StoredSignal
+from afplug_readers._units import MILLIVOLTS, SECONDS, unit_named
+
+SAMPLE_ROWS = 2000
+
+Values = LoadedSignal | StoredSignal
+Role = Literal["time", "beats", "index", "rr", "rate", "flag", "types", "ecg", "other", "unknown"]
+
+# In order: the first pattern that a heading matches gives its role.
+_ROLES: dict[Role, str] = {
+    "other": r"error|estimate|breath|resp|rmssd|sdnn|\b(mean|std|sd|diff|pnn\d*|qt|pr|status)\b",
+    "flag": r"^(is )?(blocker|gap|invalid|excluded?)$",
+    "rate": r"\bbpm\b|\bs min\b|\b1 min\b|\bhr\b|\bhf\b|heart ?rate|herzfrequenz|^pulse?( rate)?$"
+    r"|frequ?enc\w+ card|frecuencia card|心率|心拍数|пульс|чсс",
+    "rr": r"\b(rr|r r|nn|pp)[is]?\d?\b|\bibi\b|(rr|nn|rr ?i)(int|ms|data)|inter ?beat|interval"
+    r"|heart ?period|间期|間隔",
+    "beats": r"\bbeats? ?(time|pos|loc|sample)|peaks?\b|\br ?(times?|waves?|locs?)\b|\bqrs",
+    "time": r"time|elapsed|zeit|\btemps\b|tiempo|\btempo\b|tijd|czas|\btid\b|время|时间|時間|時刻"
+    r"|^(t|ts|date|datum|clock|epoch|unix|utc)$|since start",
+    "index": r"^(index|idx|n|no|nr|row|id|n ?seq|counter|unnamed 0)$|\bsample (no|num\w*|ind\w*)$",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column, known by its heading and its first values until it is loaded."""
+
+    heading: str
+    sample: FloatArray
+    form: Literal["number", "clock", "symbol", "text"] = "number"
+
+    @cached_property
+    def name(self) -> str:
+        """The heading without a unit in brackets."""
+        bracket = re.search(r"\s*[(\[]([^()\[\]]*)[)\]]", self.heading)
+        if bracket and unit_named(bracket[1]):
+            return self.heading.replace(bracket[0], "", 1).strip()
+        return self.heading
+
+    @cached_property
+    def unit(self) -> str | None:
+        """From a heading such as "ECG [µV]", "rr_ms", "Time/s" or "mV"."""
+        if self.form == "clock":
+            return "s"
+        units = re.findall(r"[(\[](?:in )?([^()\[\]]*)[)\]]", self.heading)
+        words = re.split(r"[\s_/.,-]+|(?<=[a-zR])(?=Ms$|Sec|Millis|Micro)", self.heading.strip())
+        if words[-1] not in ("V", "v") or re.search(r"(?i)e[ck]g|volt|signal|ampl", self.heading):
+            units.append(words[-1])  # alone, V is a chest lead
+        return next(filter(None, map(unit_named, units)), None)
+
+    @cached_property
+    def role(self) -> Role:
+        if self.form != "number":
+            roles: dict[str, Role] = {"clock": "time", "symbol": "types", "text": "other"}
+            return roles[self.form]
+        words, kind = words_of(self.name), kind_of(self.name)
+        if kind == "ecg" and not self.rises and self.unit not in SECONDS:
+            return "ecg"
+        for role, pattern in _ROLES.items():
+            if re.search(pattern, words):
+                return "time" if role == "rr" and self.rises else role
+        if self.rises and kind != "other" and self.unit not in MILLIVOLTS:
+            counts = self.unit not in SECONDS and np.all(np.diff(self.present) == 1)
+            return "index" if counts else "time"
+        return "other" if kind == "other" and "hrv" not in words else "unknown"
+
+    @cached_property
+    def present(self) -> FloatArray:
+        return self.sample[np.isfinite(self.sample)]
+
+    @cached_property
+    def rises(self) -> bool:
+        """Whether it runs one way, as times do, allowing for the odd slip."""
+        steps = np.diff(self.present)
+        up, down = np.sum(steps > 0), np.sum(steps < 0)
+        steady = max(up, down) >= max(7, len(steps) / 5) or self.present[:1].sum() > 1e9
+        return bool(steady and up + down and min(up, down) <= len(steps) / 500)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Table:
+    """Columns, with what else the file says.
+
+    Attributes:
+        load: Gives the whole columns with these numbers, in one pass over the file.
+    """
+
+    path: Path
+    columns: Sequence[Column]
+    load: Callable[[list[int]], Sequence[Values]]
+    fs: float | None = None
+    unit: str | None = None
+    start_time: datetime | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def having(self, *roles: Role) -> list[int]:
+        return [n for n, column in enumerate(self.columns) if column.role in roles]
+
+    def arrays(self, wanted: list[int]) -> list[FloatArray]:
+        return [values.read(0, len(values)) for values in self.load(wanted)]

@@ -1,0 +1,227 @@
+"""Works out how a text table is laid out, from its first lines."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from afplug import InputError
+from afplug_readers._cells import BEAT_SYMBOLS, OTHER_SYMBOLS, bare, is_clock, is_missing, is_number
+from afplug_readers._units import unit_named
+
+Form = Literal["number", "clock", "symbol", "text"]
+
+MOST_COLUMNS = 1024
+SPACES = " "  # as a separator: any run of white space
+ONE_COLUMN = "\x1f"  # as a separator: none
+
+_BLANK = re.compile(r"[\s,;|]*|(\s*\"\"\s*[,;\t])+\s*(\"\")?\s*")
+_UNIT_LIKE = r"[(\[].*[)\]]|.*(hh:mm|no_units|bpm|mmhg|%).*"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table's cells are, and what they hold.
+
+    Attributes:
+        first_row: The number of the first line of data, from 0.
+        preamble: The lines above the headings.
+        thousands: For each column, the mark between thousands, or "".
+    """
+
+    separator: str
+    first_row: int
+    preamble: list[str]
+    headings: list[str]
+    forms: list[Form]
+    thousands: list[str]
+
+
+def is_blank(line: str) -> bool:
+    return _BLANK.fullmatch(line) is not None
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == ONE_COLUMN:
+        return [line]
+    if separator == SPACES:
+        return re.findall(r"(?:[^ \t\[(\"]|\[[^\]]{0,40}\]|\([^)]{0,40}\)|\"[^\"]{0,80}\")+", line)
+    if '"' in line:
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            pass
+    return line.split(separator)
+
+
+def find_layout(lines: Sequence[str]) -> Layout:
+    filled = [n for n, line in enumerate(lines) if not is_blank(line)]
+    body = [lines[n] for n in filled if re.match(r"[\s\"'\[(,;|+−-]*\.?\d", lines[n])]
+    body = body if len(body) > len(filled) / 2 else [lines[n] for n in filled]
+    body = [line for line in body if re.search(r"\d", line)]
+    body = body[len(body) // 3 :]
+    probe = body[:: max(1, len(body) // 60)]
+    separator = _separator(body, probe, [lines[n] for n in filled[:100]])
+    forms = _forms([split(line, separator) for line in probe])
+    if "number" not in forms and "clock" not in forms:
+        raise InputError("it holds no rows of numbers; export it again, as CSV or EDF")
+
+    def is_data(position: int) -> bool:
+        return _fits(split(lines[filled[position]], separator), forms)
+
+    runs = (range(start, min(start + 3, len(filled))) for start in range(len(filled)))
+    first = next((run[0] for run in runs if all(map(is_data, run))), None)
+    if first is None:
+        raise InputError("its rows are not alike; save it with the same columns in every row")
+    first = _before_slips(first, [split(lines[n], separator) for n in filled[:first]], forms)
+    above = [lines[n] for n in filled[:first]]
+    headings, used = _headings(above, separator, len(forms))
+    rows = [split(line, separator) for line in body] if re.search("[.,]", "".join(body)) else []
+    thousands = [
+        _thousands([row[n] for row in rows if n < len(row)]) if form == "number" else ""
+        for n, form in enumerate(forms)
+    ]
+    return Layout(separator, filled[first], above[: len(above) - used], headings, forms, thousands)
+
+
+def _separator(body: list[str], probe: list[str], top: list[str]) -> str:
+    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in probe]
+
+    def usual(pattern: str) -> bool:
+        return sum(re.search(pattern, line) is not None for line in unquoted) > len(probe) / 2
+
+    for separator in ";|\t":
+        if usual(re.escape(separator)):
+            padded = separator == "\t" and usual(r"\d +[-\dA-Za-z]") and not usual(r":|[a-z]{2}")
+            return SPACES if padded else separator
+    if usual(r"^\s*[-+−]?[\d.]+,\d[\deE+-]*[ \t]+[-+−]?\d"):
+        return SPACES  # with decimal commas
+    if usual(","):
+        return ONE_COLUMN if _commas_are_decimal(body, top) else ","
+    if usual(r"[\d\]] +[-+.\dA-Za-z]") and not all(map(is_clock, probe)):
+        return SPACES
+    return ONE_COLUMN
+
+
+def _commas_are_decimal(body: list[str], top: list[str]) -> bool:
+    """Whether lines such as "1,25" are one number each, and not two."""
+    pattern = re.compile(r"\s*([-+−]?[\d\xa0\u202f]+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
+    pairs = [match.groups() for match in map(pattern.fullmatch, body) if match]
+    if len(pairs) < 0.9 * len(body):
+        return False
+    if sum(not b or (b[0] == "0" and len(b) > 1) or a == "-0" for a, b in pairs) > len(pairs) / 100:
+        return True
+    named = [line for line in top if not pattern.fullmatch(line)][-1:]
+    if named and re.fullmatch(r"[^,]*,[^,]+", named[0]):
+        return False
+    return len({whole for whole, _ in pairs}) <= min(3, len(pairs) // 2)
+
+
+def _forms(rows: list[list[str]]) -> list[Form]:
+    width = max(Counter(map(len, rows)).items(), key=lambda item: item[::-1], default=(0, 0))[0]
+    if width > MOST_COLUMNS:
+        raise InputError(f"it has {width} columns; save it with a column a lead, a row a sample")
+    forms: list[Form] = []
+    for index in range(width):
+        cells = [row[index] for row in rows if index < len(row) and not is_missing(row[index])]
+        if sum(map(is_number, cells)) > len(cells) / 2:
+            forms.append("number")
+        elif sum(map(is_clock, cells)) > len(cells) / 2:
+            forms.append("clock")
+        elif (symbols := set(map(bare, cells))) & set("NLR/") and symbols <= {
+            *BEAT_SYMBOLS,
+            *OTHER_SYMBOLS,
+        }:
+            forms.append("symbol")
+        else:
+            forms.append("text" if cells or width > 1 else "number")
+    if "clock" not in forms and all(is_missing(cell) for row in rows for cell in row):
+        return []
+    # A column that is empty here may be a lead that starts late.
+    empty = [all(is_missing(row[n]) for row in rows if n < len(row)) for n in range(width)]
+    return ["number" if is_empty else form for form, is_empty in zip(forms, empty, strict=True)]
+
+
+def _thousands(cells: list[str]) -> str:
+    """The mark in "1,012" is one of thousands only beside values such as 987 or 987.5."""
+    text = "\n".join(cells)
+    for mark, other in (",", "."), (".", ","):
+        at, beside = re.escape(mark), re.escape(other)
+        grouped = re.compile(rf"[\s\"'(+−-]*[1-9]\d?\d?({at}\d{{3}})+({beside}\d*)?\W*")
+        if mark in text and all(grouped.fullmatch(cell) for cell in cells if mark in cell):
+            hundreds = sum(bool(re.fullmatch(r"\W*[1-9]\d\d\W*", cell)) for cell in cells)
+            if other in text or (hundreds and not re.search(rf"\b\d\d\d{at}", text)):
+                return mark
+    return ""
+
+
+def _fits(cells: list[str], forms: list[Form]) -> bool:
+    checks = [
+        is_number(cell) if form == "number" else is_clock(cell) or is_missing(cell)
+        for cell, form in zip(cells, forms, strict=False)
+        if form in ("number", "clock")
+    ]
+    is_rule = all(set(bare(cell)) <= {"-"} or cell.startswith("#") for cell in cells) and any(
+        map(bare, cells)
+    )
+    return len(cells) >= min(2, len(forms)) and bool(checks) and all(checks) and not is_rule
+
+
+def _before_slips(first: int, above: list[list[str]], forms: list[Form]) -> int:
+    """A damaged cell in the first rows must not turn them into headings."""
+
+    def has_values(cells: list[str]) -> bool:
+        values = (is_clock(cell) or (is_number(cell) and not is_missing(cell)) for cell in cells)
+        return len(cells) == len(forms) and any(values)
+
+    start = first
+    while start > max(0, first - 3) and has_values(above[start - 1]):
+        start -= 1
+    if start and len(above[start - 1]) == len(forms) > 1 and all(map(bare, above[start - 1][1:])):
+        return start
+    if len(forms) == 1 and first > 1 and has_values(above[first - 2]):
+        return first - 2 - (first > 2 and has_values(above[first - 3]))
+    return first
+
+
+def _headings(above: list[str], separator: str, width: int) -> tuple[list[str], int]:
+    """The heading of each column, with its unit, and how many lines they take."""
+    rows = [_heading_cells(line, separator, width) for line in above[-2:]]
+    if not rows or rows[-1] is None:
+        if above and separator == "," and 1 < len(split(above[-1], ",")) < width:
+            if not re.search(r"\d\s*(hz)?\W*$|^#", above[-1], re.IGNORECASE):
+                raise InputError(
+                    "its rows have more cells than its header, as when commas mark both decimals "
+                    "and columns; save it with semicolons or tabs"
+                )
+        return [""] * width, 0
+    names, cells = rows[0], rows[-1]
+    are_units = [unit_named(c) or re.fullmatch(_UNIT_LIKE, c.lower()) for c in cells if c]
+    if len(rows) == 2 and names and sum(map(bool, are_units)) >= len(are_units) / 2:
+        units = [cell.strip("()[]") for cell in cells]
+        return [f"{a} [{b}]" if b else a for a, b in zip(names, units, strict=True)], 2
+    return cells, 1
+
+
+def _heading_cells(line: str, separator: str, width: int) -> list[str] | None:
+    line = line.lstrip("#%/ ")
+    if separator == SPACES:  # names may hold single spaces, and units follow them
+        ways = (
+            re.split(r"\s{2,}|\t", line.strip()),
+            split(re.sub(r" (?=[(\[])", "", line), SPACES),
+        )
+        cells = next((way for way in ways if len(way) == width), [])
+    else:
+        cells = split(line, separator)
+    cells = [bare(cell)[:200] for cell in cells]
+    if len(cells) == width - 1 > 0 and separator != ",":
+        return None if width == 2 else [*cells, ""]
+    if len(cells) < width or re.search(r"(?i)[:=,;\t]\W*\d[\d.,]*\s*hz\W*$|endofheader", line):
+        return None
+    if width == 1 and len(re.sub(r"[(\[].*", "", cells[0]).split()) > 2 and "rate" not in line:
+        return None  # a title
+    return cells[:width]

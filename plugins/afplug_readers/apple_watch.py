@@ -1,0 +1,97 @@
+"""The ECG files in an Apple Health export, in any language."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from afplug import InputError, Recording
+from afplug_readers._checks import check_size, settled_rate, warn
+from afplug_readers._text import text_blocks, text_of
+from afplug_readers._units import MILLIVOLTS, unit_named
+
+LARGEST_FILE = 2**26  # bytes
+LONGEST_HEADER = 40  # lines
+FULL_LENGTH = 30.0  # seconds
+
+_VALUE = r"\W*\d[\d\W]*([eE][-+]?\d+\W*)?"
+_RATE = r"[^\d,;\t]*[,;\t]\D*?(\d{3})(?:[.,;\t\u066b]\"?(\d+))?\W*[^\W\d]\D*"
+
+
+class _Header(NamedTuple):
+    lines: list[str]
+    fs: float
+    unit: str
+
+
+class AppleWatchReader:
+    """An Apple Watch CSV file. Its keys are translated, so a field is known by its value's shape.
+
+    The name, the birth date and the watch's own classification are not read.
+    """
+
+    def accepts(self, path: Path, head: bytes) -> bool:
+        """Whether lines of keys and values give a watch's rate, and end with a unit."""
+        return _header(text_of(head).split("\n")) is not None
+
+    def read(
+        self, path: Path, *, lead: str | int | None = None, fs: float | None = None
+    ) -> Recording:
+        """Read the watch's one lead."""
+        from afplug_readers._cells import clock_time
+        from afplug_readers._leads import position_of
+        from afplug_readers._preamble import STAMP
+
+        check_size(path.stat().st_size, LARGEST_FILE)
+        lines = "".join(text_blocks(path)).split("\n")
+        if (header := _header(lines)) is None:
+            raise InputError(
+                "it lacks the rate and the unit of an Apple Watch ECG; export it again"
+            )
+        if lead is not None:
+            position_of(lead, ["Lead I"])
+        cells = [cell for line in lines[len(header.lines) :] if (cell := line.strip(' \t,;"'))]
+        values = np.array([_value(cell) for cell in cells])
+        if damaged := int(np.sum(~(np.abs(values) < 1e30))):
+            warn(path, f"{damaged} of its values are no numbers, and count as missing")
+            values[~(np.abs(values) < 1e30)] = np.nan
+        if 0 < len(values) < 0.95 * FULL_LENGTH * header.fs:
+            warn(
+                path, f"cut off: it holds {len(values) / header.fs:.1f} s, and a watch records 30 s"
+            )
+        stamp = re.search(STAMP, "\n".join(header.lines))
+        return Recording.from_ecg(
+            values * MILLIVOLTS[header.unit],
+            settled_rate(path, header.fs, fs),
+            lead="I",
+            start_time=clock_time(stamp[0]) if stamp else None,
+        )
+
+
+def _header(lines: list[str]) -> _Header | None:
+    lines = [line[:300] for line in lines[:LONGEST_HEADER]]
+    count = next((n for n, line in enumerate(lines) if re.fullmatch(_VALUE, line)), len(lines))
+    fields = [line for line in lines[:count] if line.strip(' \t,;"')]
+    rates = [match for line in fields[1:] if (match := re.fullmatch(_RATE, line))]
+    if len(fields) < 3 or not rates:
+        return None
+    fs = float(f"{rates[-1][1]}.{rates[-1][2] or 0}")
+    last = re.split(r"[,;\t]", fields[-1].strip(' \t,;"'))[-1].strip(' "\u200e\u200f')
+    unit, is_watch = unit_named(last), any(re.search(r"(?i)watch ?\d", line) for line in fields)
+    if unit in MILLIVOLTS and (is_watch or 505 <= fs <= 520):
+        return _Header(lines[:count], fs, unit)
+    return _Header(lines[:count], fs, "uV") if is_watch and 505 <= fs <= 520 else None
+
+
+def _value(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        from afplug_readers._cells import is_number, number
+
+        # A spreadsheet takes an unquoted decimal comma for a separator, and saves its own.
+        cell = re.sub(r"\"?\s*[,;\t]\s*\"?", ",", cell)
+        return number(cell) if is_number(cell) else np.nan
