@@ -2,43 +2,60 @@
 
 import numpy as np
 
-from afplug.base import FloatArray, compiled
+from afplug.base import FloatArray, IntArray, compiled
 
-_VECTOR = 32  # a multiple of what one turn of a vectorised loop covers
+_ALL_BUT_SIGN = 2**63 - 1
 
 
 @compiled
 def running_median(values: FloatArray, width: int) -> FloatArray:
     """The median of the odd number `width` of values around each, mirrored at the ends.
 
-    The window is kept sorted. Rewriting all of it at each step, without a branch, vectorises, and
-    at a baseline's widths that is several times as fast as a heap.
+    It only counts the values below and above the median. Most steps leave that where it is. The
+    others move it to the next value of the window, which one vectorised pass finds.
     """
     n, half = len(values), width // 2
-    padded = np.empty(n + width)
-    padded[half : half + n] = values
-    for i in range(half + 1):
-        padded[half + n + i] = values[_mirrored(n + i, n)]
-        padded[half - i] = values[_mirrored(-i, n)]
-    size = -(-width // _VECTOR) * _VECTOR
-    window, spare = np.full(size + 2, np.inf), np.full(size + 2, np.inf)
-    window[0] = spare[0] = -np.inf
-    window[1 : width + 1] = np.sort(padded[:width])
-    medians = np.empty(n)
+    keys = _in_order(_mirrored(values, half, half + 1).view(np.int64))
+    median = np.sort(keys[:width])[half]
+    below, above = (keys[:width] < median).sum(), (keys[:width] > median).sum()
+    medians = np.empty(n, np.int64)
     for i in range(n):
-        medians[i] = window[half + 1]
-        leaving, entering = padded[i], padded[i + width]
-        for k in range(size):
-            below, here, above = window[k], window[k + 1], window[k + 2]
-            low = below if below < leaving else here
-            high = here if here < leaving else above
-            kept = high if high < entering else entering
-            spare[k + 1] = low if low > kept else kept
-        window, spare = spare, window
-    return medians
+        if max(below, above) > half:
+            window = keys[i:]
+            flip = -np.int64(below > half)  # all ones, which reverse the order, to go down
+            start = (median ^ flip) + 1
+            nearest = np.uint64(2**64 - 1)
+            for j in range(width):  # what lies behind the start wraps round to beyond all else
+                nearest = min(nearest, np.uint64((window[j] ^ flip) - start))
+            median = (start + np.int64(nearest)) ^ flip
+            ahead = half + 1
+            for j in range(width):
+                ahead -= window[j] == median
+            below, above = (ahead, half) if flip else (half, ahead)
+        medians[i] = median
+        leaving, entering = keys[i], keys[i + width]
+        below += int(entering < median) - int(leaving < median)
+        above += int(entering > median) - int(leaving > median)
+    return _in_order(medians).view(np.float64)
 
 
 @compiled
-def _mirrored(index: int, n: int) -> int:
-    index %= 2 * n
-    return min(index, 2 * n - 1 - index)
+def _in_order(bits: IntArray) -> IntArray:
+    """Turn the bits of floats into integers that sort alike, or back again, in place."""
+    for i in range(len(bits)):
+        bits[i] ^= (bits[i] >> 63) & _ALL_BUT_SIGN
+    return bits
+
+
+@compiled
+def _mirrored(values: FloatArray, before: int, after: int) -> FloatArray:
+    n = len(values)
+    padded = np.empty(before + n + after)
+    middle = padded[before:]
+    for i in range(n):
+        middle[i] = values[i]
+    for first, stop in ((-before, 0), (n, n + after)):
+        for i in range(first, stop):
+            folded = i % (2 * n)
+            padded[before + i] = values[min(folded, 2 * n - 1 - folded)]
+    return padded

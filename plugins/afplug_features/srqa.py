@@ -5,7 +5,7 @@ from itertools import permutations
 from math import factorial
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from afplug.base import FloatArray, IntArray, RRFeatures, compiled
 from afplug_features._checks import check_whole, check_width, checked_series
@@ -96,11 +96,11 @@ def _check_dimension(dimension: int) -> None:
 def _symbolise(rr: FloatArray, dimension: int) -> tuple[IntArray, IntArray]:
     """Each pattern's lexical index (by its Lehmer code), and the rank of its last interval."""
     n = len(rr) - dimension + 1
-    place_value = np.ones(dimension, np.int64)
+    work = np.zeros((4, max(n, dimension)), np.int64)
+    sequence, ranks, longer_before, place_value = work[0, :n], work[1, :n], work[2, :n], work[3]
+    place_value[dimension - 1] = 1
     for rank in range(dimension - 2, -1, -1):
         place_value[rank] = place_value[rank + 1] * (dimension - 1 - rank)
-    sequence, ranks = np.zeros(n, np.int64), np.empty(n, np.int64)
-    longer_before = np.empty(n, np.int64)
     for position in range(1, dimension):
         own = rr[position:]
         longer_before[:] = 0
@@ -115,28 +115,26 @@ def _symbolise(rr: FloatArray, dimension: int) -> tuple[IntArray, IntArray]:
             for t in range(n):
                 ranks[t] += other[t] < own[t]
         for t in range(n):
-            sequence[t] += longer_before[t] * place_value[ranks[t]]
+            sequence[t] += longer_before[t] * place_value[np.uint64(ranks[t])]
     return sequence, ranks
 
 
 @compiled
 def _measure(intervals: FloatArray, bounds: IntArray, dimension: int, table: FloatArray) -> None:
     """Fill a zeroed row of `table` for each series."""
-    all_symbols, all_ranks = _symbolise(intervals, dimension)
     n_patterns = table.shape[1] - len(_LINE_MEASURES)
     longest = np.diff(bounds).max()
     tally = np.zeros(max(n_patterns, longest * dimension), np.int64)
-    scratch = np.empty((3, len(tally)), np.int64)
+    scratch = np.empty((3, len(tally)), np.uint32)  # unsigned indices need no wrapping round
     lines = np.empty(longest + 3, np.int64)
     for index, row in enumerate(table):
-        first, stop = bounds[index], bounds[index + 1] - dimension + 1
-        sequence = all_symbols[first:stop]
+        sequence, ranks = _symbolise(intervals[bounds[index] : bounds[index + 1]], dimension)
         for symbol in sequence:
             row[symbol] += 1
         for symbol in range(n_patterns):
             row[symbol] = (row[symbol] / len(sequence)) ** 2
 
-        depth = _equal_words(sequence, all_ranks[first:stop], dimension, tally, scratch, lines)
+        depth = _equal_words(sequence, ranks, dimension, tally, scratch, lines)
         recurrences = lines[1]
         # A line of length d holds d - k + 1 pairs of equal words of length k, so the second
         # difference of those counts is the number of lines of each length.
@@ -156,7 +154,7 @@ def _equal_words(
     ranks: IntArray,
     dimension: int,
     tally: IntArray,
-    scratch: IntArray,
+    scratch: NDArray[np.uint32],
     pairs: IntArray,
 ) -> int:
     """Set `pairs[k]` to the pairs of equal words of k symbols, and give the last k looked at.
@@ -182,8 +180,9 @@ def _equal_words(
         kept = 0
         for word in range(active):
             key, end = keys[word], ends[word] + 1
-            ends[kept] = end
-            keys[kept] = delegate[key] * dimension + ranks[min(end, n - 1)]
+            following = ranks[np.uint64(min(end, n - 1))]
+            ends[np.uint64(kept)] = end
+            keys[np.uint64(kept)] = np.int64(delegate[key]) * dimension + following
             kept += (tally[key] > 1) & (end < n)
             tally[key] *= delegate[key] != word  # the delegate is the last word with its key
         active = kept
