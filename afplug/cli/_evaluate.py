@@ -25,15 +25,6 @@ def evaluate(
     databases: Annotated[
         list[str], typer.Argument(help="Such as afdb, ltafdb or mitdb.", metavar="DATABASE...")
     ],
-    features: Annotated[
-        list[str],
-        typer.Option(
-            "--features",
-            "-f",
-            help="A family, such as dsa, dsa:n_symbols=5 or dsa+srqa. Repeat it to compare.",
-            metavar="NAME",
-        ),
-    ],
     classifier: Annotated[
         list[str],
         typer.Option(
@@ -43,6 +34,16 @@ def evaluate(
             metavar="NAME",
         ),
     ],
+    features: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--features",
+            "-f",
+            help="A family, such as dsa, dsa:n_symbols=5 or dsa+srqa. Repeat it to compare. "
+            "Leave it out for a classifier of the raw ECG.",
+            metavar="NAME",
+        ),
+    ] = None,
     beats: Annotated[
         int | None,
         typer.Option(help=f"RR intervals a window. Default: {DEFAULT_BEATS}.", metavar="N"),
@@ -85,11 +86,11 @@ def evaluate(
         beats = DEFAULT_BEATS if beats is None and seconds is None else beats
         check_window(beats, seconds, None)
         pipelines = {
-            f"{family} > {model}": _pipeline(family, model, scale, seed)
-            for family in features
+            f"{family} > {model}" if family else model: _pipeline(family, model, scale, seed)
+            for family in features or [""]
             for model in classifier
         }
-        signals = True if any(map(_needs_ecg, pipelines.values())) else None
+        signals = True if not features or any(map(_needs_ecg, pipelines.values())) else None
         names = None if records is None else [name.strip() for name in records.split(",")]
         recordings = [
             recording
@@ -113,6 +114,10 @@ def evaluate(
                 )
             except ValueError as error:  # how scikit-learn refuses a parameter or too few rows
                 raise InputError(str(error)) from error
+            except TypeError as error:
+                if features:
+                    raise
+                raise InputError("this classifier takes a table; give it --features") from error
     if as_json:
         print(json.dumps(json.loads(scores.to_json(orient="records")), indent=2))
     elif as_csv:
@@ -130,6 +135,8 @@ def _pipeline(families: str, classifier: str, scale: bool, seed: int) -> Any:
     from sklearn.pipeline import make_pipeline, make_union
     from sklearn.preprocessing import StandardScaler
 
+    if not families:
+        return _make(classifier, "classifiers", seed)
     # A plus sign before a digit is part of a number, as in 1e+3.
     made = [_make(family, "features", seed) for family in re.split(r"\+(?!\d)", families)]
     return make_pipeline(

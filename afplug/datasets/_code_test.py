@@ -20,6 +20,7 @@ TRACINGS = "ecg_tracings.hdf5"
 LABELS = "gold_standard.csv"
 LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 FS = 400.0
+UNIT_NOTE = "the values are as stored, taken as millivolts: the publisher's unit is ambiguous"
 BY_HAND = (
     "CODE-test is not on PhysioNet: unzip it from https://doi.org/10.5281/zenodo.3765780 into a "
     f"folder named {NAME} in AFPLUG_DATA, or pass its folder"
@@ -74,7 +75,7 @@ def load_code_test(
                     subject=f"{NAME}/{name}",
                     lead=LEADS[column],
                     rhythms=[(0.0, (stop - first) / FS, label)],
-                    notes=[f"Diagnosis: {diagnosis}" for diagnosis in found],
+                    notes=[UNIT_NOTE, *(f"Diagnosis: {diagnosis}" for diagnosis in found)],
                 )
             )
     return recordings

@@ -163,9 +163,8 @@ class _Failed(Exception):
 
 def _parse_checksums(path: Path) -> dict[str, str]:
     """By file. Empty unless every line is sound, as a damaged list would hide records."""
-    rows = [
-        line.split(maxsplit=1) for line in path.read_text(errors="replace").splitlines() if line
-    ]
-    if not all(len(row) == 2 and len(row[0]) == 64 for row in rows):
+    text = path.read_text(errors="replace")
+    rows = [line.split(maxsplit=1) for line in text.splitlines() if line]
+    if not (text.endswith("\n") and all(len(row) == 2 and len(row[0]) == 64 for row in rows)):
         return {}
     return {name.strip().removeprefix("*").removeprefix("./"): digest for digest, name in rows}
