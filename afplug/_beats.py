@@ -10,7 +10,7 @@ from afplug._signal import as_signal, bridge_dropouts, checked_rate
 from afplug._spans import merge, true_runs
 from afplug.base import BeatDetector, FloatArray, IntArray, Signal
 
-DEFAULT_METHOD = "prominence"
+DEFAULT_METHOD = "qrs_net"
 
 # Both are multiples of every whole number up to 10, and of 12, 14, 15 and 16, so that a detector
 # that decimates finds the same grid in each block.

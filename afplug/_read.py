@@ -6,6 +6,7 @@ import inspect
 import os
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +57,7 @@ def read(
     except OSError as error:
         cause = error.strerror or error
         raise InputError(f"{os.fspath(path)}: cannot be read ({cause})") from error
-    return recording if recording.name else recording.with_details(name=file.name)
+    return replace(recording, name=recording.name or file.name, _origin=file.absolute())
 
 
 def reader_for(path: Path) -> Reader:
@@ -88,6 +89,15 @@ def reader_for(path: Path) -> Reader:
     raise InputError(
         f"no reader knows this format (tried {known}); export it as EDF or CSV{failed}"
     )
+
+
+def files_of(path: Path) -> list[Path]:
+    """The file that `path` names and the others of the same recording, as far as can be told."""
+    files = [path]
+    with suppress(Exception):  # reading it will report what is wrong
+        files = [_existing_file(path)]
+        files += getattr(reader_for(files[0]), "parts", lambda _: [])(files[0])
+    return files
 
 
 def _existing_file(path: Path) -> Path:

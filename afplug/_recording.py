@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
+from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -57,6 +58,7 @@ class Recording:
     start_time: datetime | None = None
     rhythms: tuple[Rhythm, ...] = ()
     notes: tuple[str, ...] = ()
+    _origin: Path | None = None  # the file that it was read from, never to be overwritten
     _source: Signal | None = None
     _given_beats: BeatSeries | None = None
     _given_gaps: ArrayLike = ()
@@ -212,34 +214,32 @@ class Recording:
         return {key: value for key, value in vars(self).items() if key not in _NOT_SENT}
 
     def _part(self, start: float, end: float, *, closed: bool) -> Recording:
-        """A slice. If `closed`, its ECG takes in the sample of a beat at the very end."""
-        source, last = self._source, end
+        """A slice. A `closed` one lies within a run, and keeps the beats at both its ends."""
         beats, gaps = self._known()
+        if beats is not None:  # a gap that the slice cuts short is still a gap
+            gaps = gaps[:0] if closed else self.gaps
+        source, origin, duration = self._source, start, end - start
         if source is not None and self.fs is not None:
-            first, stop = round(start * self.fs), round(end * self.fs)
+            first, stop = min(round(start * self.fs), len(source) - 1), round(end * self.fs)
             if closed and beats is not None and len(beats.between(end, end, 0.0).times):
                 stop += 1
-            first = min(first, len(source) - 1)
             stop = min(max(stop, first + 1), len(source))
             source = _signal.part_of(source, first, stop)
-            start, last = first / self.fs, max(first, stop - 0.5) / self.fs
-            end, duration = min(end, stop / self.fs), (stop - first) / self.fs
-        else:
-            duration = end - start
-        if beats is not None:  # a gap that the slice cuts short is still a gap
-            gaps = self.gaps
+            origin, duration = first / self.fs, (stop - first) / self.fs
+            if not closed:
+                start, end = origin, (stop - 0.5) / self.fs
         return replace(
             self,
             duration=float(duration),
-            start_time=self.start_time and self.start_time + timedelta(seconds=float(start)),
+            start_time=self.start_time and self.start_time + timedelta(seconds=float(origin)),
             rhythms=tuple(
-                Rhythm(max(r.start - start, 0.0), min(r.end - start, duration), r.label)
+                Rhythm(max(r.start - origin, 0.0), min(r.end - origin, duration), r.label)
                 for r in self.rhythms
                 if r.end > start and r.start < end
             ),
             _source=source,
-            _given_beats=beats and beats.between(start, last, origin=start),
-            _given_gaps=_spans.crop(gaps, start, end),
+            _given_beats=beats and beats.between(start, end, origin),
+            _given_gaps=_spans.crop(gaps, origin, origin + duration),
         )
 
     @cached_property
@@ -247,11 +247,21 @@ class Recording:
         spans = _spans.complement(self.gaps, self.duration).tolist()
         return [(start, self._part(start, end, closed=True)) for start, end in spans]
 
-    @cached_property
+    @property
     def _longest_run(self) -> Recording | None:
-        """What a feature family is handed. Kept, so that families can share work on it."""
+        """What a feature family is handed: the same object each time, so that they share work."""
+        if not len(self.gaps) and self._is_finite:
+            return self  # not cached, since a cycle would keep its ECG in memory for longer
+        return self._mended_run
+
+    @cached_property
+    def _is_finite(self) -> bool:
+        return self.ecg is None or bool(np.isfinite(self.ecg).all())
+
+    @cached_property
+    def _mended_run(self) -> Recording | None:
         run = max((run for _, run in self.runs()), key=lambda run: run.duration, default=None)
-        if run is None or run.fs is None or run.ecg is None or np.isfinite(run.ecg).all():
+        if run is None or run.fs is None or run.ecg is None or run._is_finite:
             return run
         samples = _signal.bridge_dropouts(run.ecg, run.fs)
         if holes := _spans.true_runs(np.isnan(samples)).tolist():  # given beats came without them
@@ -277,4 +287,4 @@ class Recording:
         return BeatSeries.from_positions(samples, self.fs), gaps
 
 
-_NOT_SENT = {"ecg", "_runs", "_longest_run"}  # another process can load or derive these itself
+_NOT_SENT = {"ecg", "_runs", "_mended_run"}  # another process can load or derive these itself

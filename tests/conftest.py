@@ -8,6 +8,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["AFPLUG_MIRROR"] = "http://127.0.0.1:1"  # no test may reach PhysioNet
 
 
 def folder_from(variable, what):
@@ -24,3 +25,10 @@ def data():
 @pytest.fixture(scope="session")
 def samples():
     return folder_from("AFPLUG_SAMPLES", "a folder of sample files from devices")
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("AFPLUG_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nAFPLUG_NO_SKIPS is set, so a skipped test fails the run")
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

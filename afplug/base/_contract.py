@@ -36,6 +36,9 @@ class Reader(Protocol):
 
     Where several readers accept a file, the one with the highest `priority` attribute reads it.
     The default is 0; a reader of a general format, such as any table, has less.
+
+    Where a recording is several files, an optional method `parts(path)` lists the others. A folder
+    run then takes the recording once, and no output overwrites them.
     """
 
     def accepts(self, path: Path, head: bytes) -> bool:

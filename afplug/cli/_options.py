@@ -15,22 +15,22 @@ import typer
 from afplug._errors import InputError, InputWarning, PluginError
 
 
-def _option(help: str, metavar: str) -> typer.models.OptionInfo:
+def option(help: str, metavar: str) -> typer.models.OptionInfo:
     return typer.Option(help=help, metavar=metavar, show_default=False)
 
 
 Lead = Annotated[
     str | None,
-    _option("The lead or column: a name, or a number from 0. Default: the best.", "NAME"),
+    option("The lead or column: a name, or a number from 0. Default: the best.", "NAME"),
 ]
-Rate = Annotated[float | None, _option("The sampling rate, where the file does not say.", "HZ")]
-Unit = Annotated[str | None, _option("s, ms, V, mV, uV or counts, where it does not say.", "NAME")]
-Content = Annotated[str | None, _option("What a table holds: ecg, rr or beats.", "KIND")]
-Speed = Annotated[float | None, _option("The paper speed of a report.", "MM/S")]
-Gain = Annotated[float | None, _option("The scale of a report.", "MM/MV")]
-ReaderName = Annotated[str | None, _option("Use this reader, whatever the content.", "NAME")]
+Rate = Annotated[float | None, option("The sampling rate, where the file does not say.", "HZ")]
+Unit = Annotated[str | None, option("s, ms, V, mV, uV or counts, where it does not say.", "NAME")]
+Content = Annotated[str | None, option("What a table holds: ecg, rr or beats.", "KIND")]
+Speed = Annotated[float | None, option("The paper speed of a report.", "MM/S")]
+Gain = Annotated[float | None, option("The scale of a report.", "MM/MV")]
+ReaderName = Annotated[str | None, option("Use this reader, whatever the content.", "NAME")]
 Jobs = Annotated[int, typer.Option(help="Worker processes; -1 for one a core.", metavar="N")]
-Scheduler = Annotated[str | None, _option("Send the work to this Dask scheduler.", "ADDRESS")]
+Scheduler = Annotated[str | None, option("Send the work to this Dask scheduler.", "ADDRESS")]
 
 
 def printable(text: object) -> str:
@@ -53,7 +53,7 @@ def plain_errors() -> Iterator[None]:
         warnings.showwarning = lambda message, *_, **__: complain(message, "warning")
         try:
             yield
-        except (InputError, PluginError) as error:
+        except (InputError, PluginError, ImportError) as error:  # the last: a missing extra
             complain(error)
             raise typer.Exit(1) from None
 
@@ -63,9 +63,16 @@ def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path]) -
     targets = [output for output in outputs if output is not None]
     if len({os.path.realpath(target) for target in targets}) < len(targets):
         raise InputError("two outputs have the same path; give each its own")
-    sources = [source for source in inputs if source.exists()]
-    for target in targets:
-        if target.exists() and any(target.samefile(source) for source in sources):
+    if not (existing := [target for target in targets if target.is_file()]):
+        return
+    from afplug._read import files_of
+
+    def identity(path: Path) -> tuple[int, int]:
+        return path.stat().st_dev, path.stat().st_ino
+
+    sources = {identity(file) for path in inputs for file in files_of(path) if file.exists()}
+    for target in existing:
+        if identity(target) in sources:
             raise InputError(f"{target} is an input, and would be overwritten; choose another name")
 
 

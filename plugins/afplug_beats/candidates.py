@@ -23,7 +23,7 @@ LOOKALIKE_REACH = 20  # candidates on each side
 SHAPE_TIMES = np.array([-200, -145, -100, -70, -48, -32, -19, -6, 6, 19, 32, 48, 70, 100, 145, 200])
 SHAPE_TIMES = SHAPE_TIMES / 1000
 N_SHAPE = len(SHAPE_TIMES)
-N_RATIOS = 10
+N_RATIOS = 11
 N_FEATURES = N_RATIOS + N_SHAPE + 2
 
 
@@ -42,7 +42,7 @@ def find_candidates(signal: FloatArray, rate: float) -> Candidates:
     features = np.empty((N_FEATURES, len(positions)), dtype=np.float32)
     if len(positions):
         level = np.exp(
-            _local_mean(positions, np.log(np.maximum(before, after)), LEVEL_REACH * rate)
+            local_mean(positions, np.log(np.maximum(before, after)), LEVEL_REACH * rate)
         )
         shapes = _shapes(signal, positions, SHAPE_TIMES * rate, level)
         steps = np.diff(positions, prepend=-np.inf, append=np.inf) / rate
@@ -50,8 +50,9 @@ def find_candidates(signal: FloatArray, rate: float) -> Candidates:
         ratios[0], ratios[1], ratios[2] = sizes / level, sizes / before, sizes / after
         ratios[3], ratios[4] = troughs[:-1][kept] / sizes, troughs[1:][kept] / sizes
         ratios[5], ratios[6] = steps[:-1] / 0.3, steps[1:] / 0.3
-        ratios[7] = _local_mean(positions, troughs[1:][kept] / level, NEIGHBOURHOOD * rate)
+        ratios[7] = local_mean(positions, troughs[1:][kept] / level, NEIGHBOURHOOD * rate)
         ratios[8], ratios[9] = _unlikeness(shapes)
+        ratios[10] = local_mean(positions, _swings(signal, positions) / level, 2 * rate) / 10
         np.log(np.clip(ratios, 0.003, 10, out=ratios), out=ratios)
         features[N_RATIOS:-2] = _upright(shapes, (level / sizes).astype(np.float32))
         features[-2], features[-1] = np.minimum(steps[:-1], 1.5), np.minimum(steps[1:], 1.5)
@@ -117,7 +118,8 @@ def _largest_nearby(
 
 
 @compiled
-def _local_mean(positions: FloatArray, values: FloatArray, reach: float) -> FloatArray:
+def local_mean(positions: FloatArray, values: FloatArray, reach: float) -> FloatArray:
+    """The mean of the values that lie within `reach` of each position."""
     means = np.empty(len(values))
     first, stop, total = 0, 0, 0.0
     for i in range(len(values)):
@@ -179,6 +181,12 @@ def _unlikeness(shapes: Table) -> tuple[Table, Table]:
                 b[i] = min(b[i], max(a[i], distance[i]))
                 a[i] = min(a[i], distance[i])
     return first, third
+
+
+def _swings(signal: FloatArray, positions: FloatArray) -> FloatArray:
+    """How far the signal moves from one candidate to the next but one."""
+    heights = signal[positions.astype(np.int64)]
+    return np.abs(np.append(heights[2:] - heights[:-2], np.zeros(min(2, len(heights)))))
 
 
 def _upright(shapes: Table, scale: Table) -> Table:

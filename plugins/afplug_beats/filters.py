@@ -21,9 +21,14 @@ def reduce_rate(ecg: FloatArray, fs: float) -> tuple[FloatArray, int]:
     Sample k of the result lies at `k * factor + (factor - 1) / 2` of `ecg`.
     """
     factor = _factor(fs)
-    ecg = np.ascontiguousarray(ecg, dtype=np.float64).view()
-    ecg.flags.writeable = False  # numba would compile once more for each kind of array
-    return smooth(_group_means(ecg, factor), _low_pass(fs / factor)), factor
+    return smooth(_group_means(as_samples(ecg), factor), _low_pass(fs / factor)), factor
+
+
+def as_samples(ecg: FloatArray) -> FloatArray:
+    """A contiguous, read-only view: numba would compile once more for each kind of array."""
+    view = np.ascontiguousarray(ecg, dtype=np.float64).view()
+    view.flags.writeable = False
+    return view
 
 
 @lru_cache(maxsize=256)

@@ -1,0 +1,3 @@
+from afplug.cli import main
+
+main()

@@ -1,0 +1,160 @@
+"""The commands `detect` and `demo`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import afplug
+from afplug.cli import _options
+from afplug.cli._options import complain, option, plain_errors, refuse_overwriting, workers
+from afplug.cli._outputs import Outputs
+from afplug.cli._summary import clock, summary
+
+if TYPE_CHECKING:
+    from afplug._journal import Journal
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a recording.")]
+Plot = Annotated[Path | None, option("Draw the rhythm and the episodes.", "OUT.png")]
+Report = Annotated[Path | None, option("Write a self-contained report.", "OUT.html")]
+
+DEMO_EPISODES = [(180.0, 420.0), (840.0, 885.0)]
+
+
+def detect(
+    files: Annotated[list[Path], typer.Argument(help="Recordings, or folders.", readable=False)],
+    as_json: AsJson = False,
+    lead: _options.Lead = None,
+    fs: _options.Rate = None,
+    unit: _options.Unit = None,
+    content: _options.Content = None,
+    speed: _options.Speed = None,
+    gain: _options.Gain = None,
+    reader: _options.ReaderName = None,
+    threshold: Annotated[
+        float | None, option("The probability that counts as AF. Lower finds more.", "P")
+    ] = None,
+    min_duration: Annotated[
+        float, option("Leave out shorter episodes. The clinical minimum is 30.", "SECONDS")
+    ] = 0.0,
+    model: Annotated[str | None, option("A saved model, or a detector's name.", "FILE")] = None,
+    trusted: Annotated[
+        list[str] | None, option("A type from another package that the model may hold.", "TYPE")
+    ] = None,
+    plot: Plot = None,
+    report: Report = None,
+    episodes: Annotated[Path | None, option("Write the episodes as a table.", "OUT.csv")] = None,
+    annotations: Annotated[Path | None, option("Write WFDB rhythm annotations.", "OUT.af")] = None,
+    table: Annotated[
+        Path | None, typer.Option("--summary", help="Write a row a recording.", metavar="OUT.csv")
+    ] = None,
+    results: Annotated[
+        Path | None, option("Keep each result as it comes; a rerun goes on from it.", "OUT.jsonl")
+    ] = None,
+    jobs: _options.Jobs = 1,
+    scheduler: _options.Scheduler = None,
+) -> None:
+    """Find the AF episodes and the burden in recordings.
+
+    With several recordings, put {name} in the name of each one's output: --report "{name}.html".
+    The exit status is 1 if a file could not be read, and 0 whatever the verdict.
+    """
+    from afplug._cohort import Job, run_cohort
+    from afplug._detection import DISCLAIMER
+
+    with plain_errors():
+        asked = (plot, report, episodes, annotations)
+        outputs = Outputs(*(path and path.absolute() for path in asked))  # for workers elsewhere
+        recordings = _recordings(files, outputs, table, results, model)
+        options = {"lead": lead, "fs": fs, "unit": unit, "content": content}
+        options |= {"speed": speed, "gain": gain, "reader": reader}
+        job = Job(_model(model, trusted), threshold, min_duration, options, outputs)
+        is_cohort = any(file.is_dir() for file in files)
+        journal = _journal(results, files, job.fingerprint()) if results or is_cohort else None
+        if journal:
+            journal.forget(r for r in recordings if not all(map(Path.exists, outputs.paths(r).values())))
+        rows = {}
+        with workers(jobs, scheduler) as n_jobs:
+            for row in run_cohort(job, recordings, journal, n_jobs, progress=True):
+                rows[row["file"]] = row
+                _show(row, as_json=as_json, brief=is_cohort)
+        if table:
+            afplug.report.write_summary([rows[str(file)] for file in recordings], table)
+        if journal and not results:
+            journal.path.unlink()
+    failures = sum(row["verdict"] == "error" for row in rows.values())
+    if not as_json and failures < len(rows):
+        print(DISCLAIMER)
+    raise typer.Exit(1 if failures else 0)
+
+
+def demo(as_json: AsJson = False, plot: Plot = None, report: Report = None) -> None:
+    """Run the whole job on a simulated recording with paroxysmal AF."""
+    from afplug._detection import DISCLAIMER
+
+    with plain_errors():
+        outputs = Outputs(plot, report)
+        outputs.check(n_files=1)
+        refuse_overwriting([plot, report], [])
+        truth = " and ".join(f"{clock(start)} to {clock(end)}" for start, end in DEMO_EPISODES)
+        recording = afplug.simulate(1200, af=DEMO_EPISODES, ectopy=0.03).with_beats()
+        notes = [f"simulated, not a patient: with premature beats, and AF from {truth}"]
+        found = afplug.detect(recording.with_details(notes=notes))
+        _show({"file": "simulated recording", **found.to_dict()}, as_json=as_json, brief=False)
+        outputs(found, Path("simulated"))
+    if not as_json:
+        print(DISCLAIMER)
+
+
+def _recordings(
+    files: list[Path], outputs: Outputs, table: Path | None, results: Path | None, model: str | None
+) -> list[Path]:
+    """The recordings to analyse, once it is clear that no output would harm one."""
+    from afplug._folders import recordings_in
+
+    recordings = recordings_in(files, leave_out=[results] if results else [])
+    outputs.check(len(recordings))
+    if table and not table.parent.is_dir():
+        raise afplug.InputError(f"--summary: the folder {table.parent} does not exist")
+    written = [path for file in recordings for path in outputs.paths(file).values()]
+    refuse_overwriting([*written, table, results], recordings + ([Path(model)] if model else []))
+    return recordings
+
+
+def _model(model: str | None, trusted: list[str] | None) -> Any:
+    names = [plugin.name for plugin in afplug.list_plugins("detectors")]
+    if model is None or (model in names and not Path(model).is_file()):
+        return model
+    return afplug.load(model, trusted=trusted or [])
+
+
+def _journal(results: Path | None, files: list[Path], settings: str) -> Journal:
+    """Without `--results`, a folder's results wait in the user's cache until all are there."""
+    import joblib
+    import platformdirs
+
+    from afplug._journal import Journal
+
+    if results is None:
+        key = joblib.hash(([str(file.resolve()) for file in files], settings))
+        results = platformdirs.user_cache_path("afplug") / "unfinished" / f"{key}.jsonl"
+        try:
+            results.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        except OSError as error:
+            message = f"{results.parent} cannot be written; name a file for them with --results"
+            raise afplug.InputError(f"results cannot be kept: {message}") from error
+    return Journal(results, settings)
+
+
+def _show(row: dict[str, Any], *, as_json: bool, brief: bool) -> None:
+    for warning in row.get("warnings", ()):
+        complain(warning, "warning")
+    if row["verdict"] == "error":
+        complain(row["error"])
+    if as_json:
+        print(json.dumps({key: row[key] for key in row if key != "source"}), flush=True)
+    elif row["verdict"] != "error":
+        print(summary(row, brief=brief), flush=True)
