@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from afplug import _spans
 from afplug._errors import InputError
@@ -25,7 +26,7 @@ class Scale(NamedTuple):
     gain: float
     centre: float
 
-    def stored(self, millivolts: FloatArray, dtype: str) -> np.ndarray:
+    def stored(self, millivolts: FloatArray, dtype: str) -> NDArray[Any]:
         values = np.rint((millivolts - self.centre) * self.gain)
         values[np.isnan(values)] = np.iinfo(dtype).min
         return values.astype(dtype)
@@ -60,7 +61,7 @@ def marked_gaps(recording: Recording) -> FloatArray:
 
 
 def scale_for(recording: Recording) -> Scale:
-    """The largest round gain at which the signal fits 16 bits. Round gains keep most inputs exact."""
+    """The largest round gain at which the signal fits 16 bits. It keeps most inputs exact."""
     low, high = np.inf, -np.inf
     for block in ecg_blocks(recording):
         low, high = np.fmin(low, np.fmin.reduce(block)), np.fmax(high, np.fmax.reduce(block))

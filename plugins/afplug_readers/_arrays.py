@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from afplug import InputError
 from afplug_readers._columns import SAMPLE_ROWS, Column, Table, Values
 
@@ -30,13 +28,9 @@ def array_table(
     fs: float | None = None,
     unit: str | None = None,
 ) -> Table:
-    def column(name: str, values: Values) -> Column:
-        sample = values.read(0, SAMPLE_ROWS)
-        return Column(name, np.where(np.abs(sample) < 1e30, sample, np.nan))
-
     return Table(
         path=path,
-        columns=[column(name, values) for name, values in series],
+        columns=[Column(name, values.read(0, SAMPLE_ROWS)) for name, values in series],
         load=lambda wanted: [series[index][1] for index in wanted],
         fs=fs,
         unit=unit,

@@ -20,7 +20,7 @@ _PLAIN = str.maketrans(
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _ZONE = r"\s*(Z|UTC|GMT|[-+]\d\d:?\d\d)$"
 _CLOCK = (
-    r"(?:(?P<date>\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4}),?[T _]+)?"
+    r"(?:(?P<date>\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|[A-Za-z]{3,9} \d\d?,? \d{4}),?[T _]+)?"
     r"(?:(?P<hour>\d{1,4}):)?(?P<minute>\d{1,4}):(?P<second>\d\d?(?:[.,]\d+)?)"
     r"(?: ?(?P<half>[AaPp])[Mm])?(?: (?P<after>\d\d?/\d\d?/\d{4}))?"
 )

@@ -15,14 +15,14 @@ _LEAD = (
 # What a device derives from its ECG and names after it, such as "ECG HR" or "ECG status".
 _DERIVED = (
     r"\b(hr|hrv|bpm|rate|rri?|ibi|ppi?|status|quality|sqi|marker|flag|events?|annotations?|peaks?"
-    r"|labels?|resp\w*|edr|impedance|time\w*|index|off|onsets?|offsets?|phase)\b"
+    r"|labels?|resp\w*|edr|impedance|time\w*|index|off|onsets?|offsets?|phase)\d*\b"
 )
 _OTHER = (
     r"e[eomr]g|pleth|ppg|bvp|resp|puls|press|temp|accel|gyro|magnet|flow|snor|thor|abdo|sine"
     r"|square|ramp|trigger|batter|sound|audio|oxi|nasal|ambient|infrared|activity|position"
     r"|\b(acc|gyr|mag|abp|art|bp|nibp|cvp|pap|icp|s[pa]o|co|etco|eda|gsr|scg|pcg|bcg|chin|leg|loc"
     r"|roc|light|ir|red|green|mic|stim|hypno\w*|steps?)(\d|\b|[xyz]\b)"
-    r"|\b(fp|af|f|fc|c|cp|p|po|o|t)(\d{1,2}|z)\b"
+    r"|^z$|\b(fp|af|f|fc|c|cp|p|po|o|t)(\d{1,2}|z)\b"
 )
 _ANONYMOUS = (
     r"(record .* )?(ch|chan|channel|kanal|canal|sig|signal|col|column|a|ai|ain|analog|adc|exg|in"

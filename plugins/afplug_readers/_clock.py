@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from afplug import InputError
-from afplug.base import FloatArray
+from afplug.base import FloatArray, IntArray
+from afplug_readers._checks import DAY, check_duration
 from afplug_readers._units import SECONDS
 
-DAY = 86_400.0
 MOST_JUMPS = 100_000
 BREAK = 1.0  # seconds of gap that stand for a clock that was set back
 
@@ -54,9 +55,9 @@ def unit_of_times(step: float, first: float) -> tuple[str, float] | None:
     return next(((unit, SECONDS[unit]) for unit in fits), None)
 
 
-def clock_start(first: float) -> float | None:
-    """A time in seconds, if it counts from 1970 and lies in this century."""
-    return first if 9.5e8 < first < 4.1e9 else None
+def since_1970(seconds: float) -> datetime | None:
+    """The time, if `seconds` can be Unix time in this century."""
+    return datetime.fromtimestamp(seconds, UTC) if 9.5e8 < seconds < 4.1e9 else None
 
 
 def sampling_of(seconds: FloatArray) -> Sampling:
@@ -66,7 +67,7 @@ def sampling_of(seconds: FloatArray) -> Sampling:
         raise InputError("its times do not advance; give the sampling rate with --fs")
     probe = steps[:200_000]
     pauses = probe[probe > 1.5 * period]
-    in_packets = np.mean(probe < period / 4) > 0.3 and len(pauses) > 0
+    in_packets = len(pauses) > 0 and bool(np.mean(probe < period / 4) > 0.3)
     if in_packets:
         usual = float(np.median(pauses))
         slack = 0.75 * usual
@@ -78,6 +79,7 @@ def sampling_of(seconds: FloatArray) -> Sampling:
     period, error = _period(seconds, edges, in_packets) or (period, period)
     fs = _roundest(1 / period, error / period**2)
     lost = np.where(steps[jumps] < 0, BREAK, steps[jumps] - (usual if in_packets else 1 / fs))
+    check_duration(len(seconds) / fs + lost.sum())
     positions = edges[:-1] + np.append(0, np.cumsum(np.maximum(np.rint(lost * fs), 1)))
     doubts = []
     if back := int(np.sum(steps[jumps] < 0)):
@@ -95,7 +97,7 @@ def sampling_of(seconds: FloatArray) -> Sampling:
 
 def _lasting_jumps(
     seconds: FloatArray, steps: FloatArray, period: float, usual: float, slack: float
-) -> np.ndarray:
+) -> IntArray:
     """The rows after which the clock jumps and, unlike after a late packet, stays there."""
     suspects = np.flatnonzero((steps > usual + slack) | (steps < -slack))
     if len(suspects) > MOST_JUMPS:
@@ -113,20 +115,18 @@ def _lasting_jumps(
     return np.array(lasting, dtype=np.int64)
 
 
-def _period(seconds: FloatArray, edges: np.ndarray, in_packets: bool) -> tuple[float, float] | None:
+def _period(seconds: FloatArray, edges: IntArray, in_packets: bool) -> tuple[float, float] | None:
     """The mean step within the runs, and how far off that may be."""
     span = rows = error = 0.0
     for first, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
         run = seconds[first:stop]
         if in_packets:  # from the start of one packet to the start of another
             steps = np.diff(run)
-            starts = np.flatnonzero(steps > 1.5 * steps.mean()) + 1 if len(steps) else []
+            starts = np.flatnonzero(steps * len(steps) > 1.5 * steps.sum()) + 1
             run = run[starts[0] : starts[-1] + 1] if len(starts) else run[:0]
         if len(run) > 1:
             span, rows = span + run[-1] - run[0], rows + len(run) - 1
-            moves = np.diff(run[:5000])
-            moves = moves[moves > 1.5 * moves.mean()] if in_packets else moves
-            error += float(np.ptp(np.quantile(moves, [0.01, 0.99]))) if len(moves) else 0.0
+            error += float(np.ptp(np.quantile(np.diff(run[:5000]), [0.001, 0.999])))
     return (span / rows, error / rows) if span > 0 else None
 
 

@@ -14,6 +14,8 @@ import numpy as np
 
 from afplug.base import FloatArray
 from afplug_readers._channel_names import kind_of, words_of
+from afplug_readers._clock import unit_of_times, usual_step
+from afplug_readers._intervals import fitting_unit
 from afplug_readers._stored import LoadedSignal, StoredSignal
 from afplug_readers._units import MILLIVOLTS, SECONDS, unit_named
 
@@ -26,7 +28,7 @@ Role = Literal["time", "beats", "index", "rr", "rate", "flag", "types", "ecg", "
 _ROLES: dict[Role, str] = {
     "other": r"error|estimate|breath|resp|rmssd|sdnn|\b(mean|std|sd|diff|pnn\d*|qt|pr|status)\b",
     "flag": r"^(is )?(blocker|gap|invalid|excluded?)$",
-    "rate": r"\bbpm\b|\bs min\b|\b1 min\b|\bhr\b|\bhf\b|heart ?rate|herzfrequenz|^pulse?( rate)?$"
+    "rate": r"\b(bpm|s min|1 min|hr|hf)\b|heart ?rate(?! var)|herzfrequenz|^pulse?( rate)?$"
     r"|frequ?enc\w+ card|frecuencia card|心率|心拍数|пульс|чсс",
     "rr": r"\b(rr|r r|nn|pp)[is]?\d?\b|\bibi\b|(rr|nn|rr ?i)(int|ms|data)|inter ?beat|interval"
     r"|heart ?period|间期|間隔",
@@ -74,11 +76,38 @@ class Column:
             return "ecg"
         for role, pattern in _ROLES.items():
             if re.search(pattern, words):
-                return "time" if role == "rr" and self.rises else role
+                return self._checked(role)
         if self.rises and kind != "other" and self.unit not in MILLIVOLTS:
             counts = self.unit not in SECONDS and np.all(np.diff(self.present) == 1)
             return "index" if counts else "time"
         return "other" if kind == "other" and "hrv" not in words else "unknown"
+
+    def _checked(self, role: Role) -> Role:
+        """Some headings, such as "RR times" and "Peak", are used for two things."""
+        if role == "rr" and self.rises and not fitting_unit(self.present):
+            return "time"
+        if role in ("beats", "time") and len(self.present) > 20:
+            steps = np.diff(self.present)
+            return role if min(np.mean(steps > 0), np.mean(steps < 0)) < 0.3 else "unknown"
+        return role
+
+    @cached_property
+    def pace(self) -> Literal["samples", "beats", "slow"]:
+        """For a column of times: how far apart its rows are."""
+        steps, step = np.abs(np.diff(self.present)), abs(usual_step(self.present))
+        if not len(steps):
+            return "slow"
+        irregular = self.role == "beats" or np.std(steps) > 2e-3 * step
+        if self.unit in SECONDS:
+            if step * SECONDS[self.unit] < 0.025:
+                return "samples"
+            return "beats" if irregular and fitting_unit(steps, [self.unit]) else "slow"
+        if np.mean(steps == 0) > 0.3:  # rows share their time, in packets or by rounding
+            return "samples" if step < 0.025 or 1 < step < 25 else "slow"
+        in_samples = np.all(steps == np.rint(steps)) and 25 < np.median(steps) < 6000
+        if irregular and (in_samples or fitting_unit(steps, ["s", "ms", "us", "ns"])):
+            return "beats"
+        return "samples" if unit_of_times(step, self.present[0]) else "slow"
 
     @cached_property
     def present(self) -> FloatArray:

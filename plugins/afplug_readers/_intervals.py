@@ -121,7 +121,9 @@ def _lost_time(intervals: FloatArray, times: FloatArray) -> FloatArray:
     steps = np.diff(lag)
     exact = np.median(np.abs(steps)) < 0.002 and np.mean(steps < -0.01) < 0.002
     least = 0.1 if exact else LATEST_ARRIVAL + typical(np.diff(times[rows]))
-    floor = sliding_window_view(np.pad(lag, (0, CATCH_UP), "edge"), CATCH_UP + 1).min(axis=1)
-    rise = np.diff(floor)
-    lost[rows[1:]] = np.where((rise > least) & (steps > 0), rise, 0.0)
+    # A jump counts only if the lag stays, as it does not after a late packet.
+    jumps = np.flatnonzero(steps > least)
+    around = sliding_window_view(np.pad(lag, CATCH_UP, "edge"), 2 * CATCH_UP)[jumps + 1]
+    shift = np.median(around[:, CATCH_UP:], axis=1) - np.median(around[:, :CATCH_UP], axis=1)
+    lost[rows[jumps + 1]] = np.where(shift > least, np.minimum(shift, steps[jumps]), 0.0)
     return lost

@@ -20,6 +20,7 @@ SPACES = " "  # as a separator: any run of white space
 ONE_COLUMN = "\x1f"  # as a separator: none
 
 _BLANK = re.compile(r"[\s,;|]*|(\s*\"\"\s*[,;\t])+\s*(\"\")?\s*")
+_COMMA_NUMBER = r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?"
 _UNIT_LIKE = r"[(\[].*[)\]]|.*(hh:mm|no_units|bpm|mmhg|%).*"
 
 
@@ -98,7 +99,7 @@ def _separator(body: list[str], probe: list[str], top: list[str]) -> str:
         if usual(re.escape(separator)):
             padded = separator == "\t" and usual(r"\d +[-\dA-Za-z]") and not usual(r":|[a-z]{2}")
             return SPACES if padded else separator
-    if usual(r"^\s*[-+−]?[\d.]+,\d[\deE+-]*[ \t]+[-+−]?\d"):
+    if usual(rf"^\s*{_COMMA_NUMBER}(\s+{_COMMA_NUMBER})+\s*$"):
         return SPACES  # with decimal commas
     if usual(","):
         return ONE_COLUMN if _commas_are_decimal(body, top) else ","
@@ -192,12 +193,12 @@ def _headings(above: list[str], separator: str, width: int) -> tuple[list[str], 
     """The heading of each column, with its unit, and how many lines they take."""
     rows = [_heading_cells(line, separator, width) for line in above[-2:]]
     if not rows or rows[-1] is None:
-        if above and separator == "," and 1 < len(split(above[-1], ",")) < width:
-            if not re.search(r"\d\s*(hz)?\W*$|^#", above[-1], re.IGNORECASE):
-                raise InputError(
-                    "its rows have more cells than its header, as when commas mark both decimals "
-                    "and columns; save it with semicolons or tabs"
-                )
+        line = above[-1] if above and separator == "," else ""
+        if 1 < len(split(line, ",")) < width and not re.search(r"\d|^#|, ", line):
+            raise InputError(
+                "its rows have more cells than its header, as when commas mark both decimals "
+                "and columns; save it with semicolons or tabs"
+            )
         return [""] * width, 0
     names, cells = rows[0], rows[-1]
     are_units = [unit_named(c) or re.fullmatch(_UNIT_LIKE, c.lower()) for c in cells if c]
@@ -222,6 +223,7 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str] | None:
         return None if width == 2 else [*cells, ""]
     if len(cells) < width or re.search(r"(?i)[:=,;\t]\W*\d[\d.,]*\s*hz\W*$|endofheader", line):
         return None
-    if width == 1 and len(re.sub(r"[(\[].*", "", cells[0]).split()) > 2 and "rate" not in line:
+    words = re.sub(r"(?i)[(\[].*| in \w+$", "", cells[0]).split()
+    if width == 1 and len(words) > 3:
         return None  # a title
     return cells[:width]

@@ -10,16 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from afplug import InputError, Recording
-from afplug.base import FloatArray, Signal
+from afplug.base import Signal
 from afplug_readers._channel_names import Kind, is_lead_two, kind_of, words_of
 from afplug_readers._checks import check_duration, warn
+from afplug_readers._probes import clarity, is_smooth
 from afplug_readers._stored import LoadedSignal
 
-LOWEST_RATE = 50.0  # hertz; a slower channel is a trend, whatever its name
-PROBES = 12
-PROBE_SECONDS = 8.0
-# The height of the QRS complexes over what lies between them. White noise gives about 4.
-NOISE_CONTRAST, CLEAN_CONTRAST = 4.5, 9.0
+LOWEST_RATE, HIGHEST_RATE = 50.0, 20_000.0  # hertz; a slower channel is a trend, whatever its name
 CLEARLY_BETTER = 0.3  # in clarity
 LIKE_AN_ECG = 0.5
 MOST_LISTED = 24
@@ -44,9 +41,13 @@ class Channel:
     notes: tuple[str, ...] = ()
 
     @property
+    def has_ecg_rate(self) -> bool:
+        return LOWEST_RATE <= self.fs <= HIGHEST_RATE
+
+    @property
     def kind(self) -> Kind:
         kind = kind_of(self.name)
-        return kind if self.fs >= LOWEST_RATE and (self.voltage or kind == "ecg") else "other"
+        return kind if self.has_ecg_rate and (self.voltage or kind == "ecg") else "other"
 
 
 def ecg_recording(
@@ -59,7 +60,7 @@ def ecg_recording(
 ) -> Recording:
     """The recording of the lead that `choose_lead` gives."""
     for channel in channels:
-        if channel.fs >= LOWEST_RATE:
+        if channel.has_ecg_rate:
             check_duration(len(channel.signal) / channel.fs)
     chosen, why = choose_lead(path, channels, lead)
     if not len(chosen.signal):
@@ -86,15 +87,22 @@ def choose_lead(
         return _vetted(path, channels[position_of(lead, names)]), []
     leads = sorted(_ecg_leads(channels), key=lambda channel: not is_lead_two(channel.name))
     if not leads:
+        if misfits := [channel for channel in channels if kind_of(channel.name) == "ecg"]:
+            raise InputError(_wrong_rate(misfits[0]))
+        if all(channel.kind != "other" for channel in channels):
+            raise InputError(
+                "it holds a smooth wave, such as a pulse or breathing, and no ECG; check --fs, "
+                "or insist with --lead 0"
+            )
         raise InputError(
             f"none of its channels is an ECG: {listed(names)}; if one is, name it with --lead"
         )
     usual = chosen = leads[0]
-    if len(leads) > 1 and (to_beat := clarity(usual) + CLEARLY_BETTER) < 1:
-        scores = [clarity(channel) for channel in leads[1:]]
+    if len(leads) > 1 and (to_beat := _clarity(usual) + CLEARLY_BETTER) < 1:
+        scores = [_clarity(channel) for channel in leads[1:]]
         if max(scores) > to_beat:
             chosen = leads[1 + int(np.argmax(scores))]
-    if chosen.kind != "ecg" and clarity(chosen) < LIKE_AN_ECG / 2:
+    if chosen.kind != "ecg" and _clarity(chosen) < LIKE_AN_ECG / 2:
         warn(path, "nothing names the signal as an ECG, and it shows no clear QRS complexes")
     if len(leads) == 1:
         return chosen, []
@@ -128,48 +136,42 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(shown) + more
 
 
-def clarity(channel: Channel) -> float:
-    """How plainly QRS complexes stand out in a few short probes, from 0 (not at all) to 1."""
-    length, size = len(channel.signal), round(PROBE_SECONDS * channel.fs)
-    count = min(PROBES, max(1, length // size))
-    starts = [max(0, (2 * n + 1) * length // (2 * count) - size // 2) for n in range(count)]
-    probes = (channel.signal.read(start, min(start + size, length)) for start in starts)
-    contrasts = np.log([max(1.0, _contrast(probe, channel.fs)) for probe in probes])
-    return float(np.interp(contrasts, np.log([NOISE_CONTRAST, CLEAN_CONTRAST]), [0, 1]).mean())
+def _clarity(channel: Channel) -> float:
+    return clarity(channel.signal, channel.fs)
 
 
-def _contrast(probe: FloatArray, fs: float) -> float:
-    present = np.isfinite(probe) & (np.abs(probe) < 1e30)
-    if present.sum() < max(fs, len(probe) / 2):
-        return 0.0
-    total = np.cumsum(probe[present] - probe[present][0])
-    # A 20 ms mean, which cancels most hum, less the 60 ms mean around it leaves the QRS band.
-    n = max(1, round(0.02 * fs))
-    band = np.abs(3 * (total[2 * n : -n] - total[n : -2 * n]) - (total[3 * n :] - total[: -3 * n]))
-    windows = np.array_split(band, max(1, round(len(band) / fs / 2)))
-    peak = float(np.median([window.max() for window in windows]))
-    floor = float(np.mean(np.sort(band)[: len(band) * 3 // 4])) * 1.25
-    return peak / floor * present.mean() if floor > 1e-6 * peak else 0.0
+def _looks_like_ecg(channel: Channel) -> bool:
+    return _clarity(channel) >= LIKE_AN_ECG and not is_smooth(channel.signal, channel.fs)
 
 
 def _ecg_leads(channels: Sequence[Channel]) -> list[Channel]:
     kinds = [channel.kind for channel in channels]
     if "ecg" in kinds:
-        return [channel for channel, kind in zip(channels, kinds, strict=True) if kind == "ecg"]
+        leads = [channel for channel, kind in zip(channels, kinds, strict=True) if kind == "ecg"]
+        return [channel for channel in leads if len(channel.signal)] or leads
     if "other" not in kinds:
-        return list(channels)
-    return [c for c in channels if c.kind == "anonymous" and clarity(c) >= LIKE_AN_ECG]
+        return [c for c in channels if not is_smooth(c.signal, c.fs)]
+    return [c for c in channels if c.kind == "anonymous" and _looks_like_ecg(c)]
 
 
 def _vetted(path: Path, channel: Channel) -> Channel:
     """The user's choice stands, unless both its label and its shape say that it is no ECG."""
+    if not channel.has_ecg_rate:
+        raise InputError(_wrong_rate(channel))
     if channel.kind == "other":
-        if channel.fs < LOWEST_RATE or not channel.voltage or clarity(channel) < LIKE_AN_ECG:
+        if not (channel.voltage and _looks_like_ecg(channel)):
             raise InputError(
                 f"the channel {channel.name!r} is not an ECG; name another with --lead"
             )
         warn(path, f"the channel {channel.name!r} is not labelled as an ECG, but was read as one")
     return channel
+
+
+def _wrong_rate(channel: Channel) -> str:
+    return (
+        f"the channel {channel.name!r} has {channel.fs:g} Hz, and an ECG needs {LOWEST_RATE:g} to "
+        f"{HIGHEST_RATE:g} Hz; name another with --lead"
+    )
 
 
 def _label(channel: Channel, channels: Sequence[Channel]) -> str:

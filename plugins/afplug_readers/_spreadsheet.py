@@ -17,8 +17,8 @@ LARGEST_WORKBOOK = 2**30  # bytes, unpacked
 MOST_ROWS = 2**20  # as in Excel
 
 
-def sheets(path: Path) -> Iterator[tuple[str, str]]:
-    """The title and the text of each sheet, with tabs between the cells."""
+def sheets(path: Path) -> Iterator[str]:
+    """The text of each sheet, with tabs between the cells."""
     import openpyxl
 
     try:
@@ -33,7 +33,7 @@ def sheets(path: Path) -> Iterator[tuple[str, str]]:
                 sheet.reset_dimensions()  # which writers often get wrong
                 rows = islice(sheet.iter_rows(values_only=True), MOST_ROWS)
                 lines = ["\t".join(map(_text, row[:MOST_COLUMNS])) for row in rows]
-                yield sheet.title, "\n".join(lines)
+                yield "\n".join(lines)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise

@@ -14,7 +14,16 @@ from numpy.typing import NDArray
 from afplug import InputError
 from afplug.base import FloatArray, Signal
 
+LARGEST_VALUE = 1e30  # anything beyond is damage, and would overflow when squared
 CHUNK = 2**18  # samples decoded at a time: few enough to stay in the processor's cache
+
+
+def finite(values: NDArray[Any]) -> FloatArray:
+    """With NaN for what cannot be a measurement."""
+    with np.errstate(all="ignore"):  # damage may also make a NaN that signals
+        floats = values.astype(np.float64)
+        floats[~(np.abs(floats) < LARGEST_VALUE)] = np.nan
+    return floats
 
 
 class Packing(NamedTuple):
@@ -104,6 +113,7 @@ class StoredSignal:
             low, high = max(edge, start), min(edge + step, stop)
             if low < high:
                 stored, part = self.stored(low, high), millivolts[low - start : high - start]
+                stored = finite(stored) if stored.dtype.kind == "f" else stored
                 np.subtract(stored, self.zero, out=part, dtype=np.float64)
                 part /= self.gain
                 if self.missing is not None and stored.min() <= self.missing:
@@ -147,7 +157,7 @@ class LoadedSignal:
         return len(self.samples)
 
     def read(self, start: int, stop: int) -> FloatArray:
-        return np.subtract(self.samples[start:stop], self.zero, dtype=np.float64) / self.gain
+        return (finite(self.samples[start:stop]) - self.zero) / self.gain
 
 
 class Piece(NamedTuple):

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from datetime import UTC, datetime
-
 import numpy as np
 
 from afplug import InputError, Recording
 from afplug.base import FloatArray
 from afplug_readers._cells import BEAT_SYMBOLS
 from afplug_readers._checks import DAY, check_duration, warn
-from afplug_readers._clock import clock_start
+from afplug_readers._clock import since_1970
 from afplug_readers._columns import Table
 from afplug_readers._intervals import fitting_unit, in_seconds, rr_recording, typical
 from afplug_readers._units import COUNTS, SECONDS
@@ -40,7 +38,7 @@ def rr_from(table: Table, index: int, *, fs: float | None, unit: str | None) -> 
             seconds, times, start_time = seconds[::-1], times[::-1], None
             flagged = None if flagged is None else flagged[::-1]
         if table.columns[clocks[0]].form == "number":
-            start_time = start_time or _since_1970(times[np.isfinite(times)][0])
+            start_time = start_time or since_1970(times[np.isfinite(times)][0])
     return rr_recording(
         table.path, seconds, flagged=flagged, times=times, start_time=start_time, notes=notes
     )
@@ -54,23 +52,23 @@ def beats_from(table: Table, index: int, *, fs: float | None, unit: str | None) 
     if kinds and kinds[0] in others:
         kept &= np.isin(others[kinds[0]], [ord(symbol) for symbol in BEAT_SYMBOLS])
     rows = np.flatnonzero(kept)
+    if len(rows) and values[rows[0]] > values[rows[-1]]:
+        rows = rows[::-1]
+    rows = rows[np.diff(values[rows], prepend=np.nan) != 0]
     if len(rows) < 2:
         raise InputError("it holds fewer than two beats; export it again")
-    if values[rows[0]] > values[rows[-1]]:
-        rows = rows[::-1]
-    rows = rows[np.append(True, np.diff(values[rows]) != 0)]
     positions = values[rows]
-    if np.any(back := np.diff(positions) < 0) or len(rows) < 2:
+    if np.any(back := np.diff(positions) < 0):
         raise InputError(
-            f"beat times must rise, but value {rows[min(np.argmax(back) + 1, len(rows) - 1)] + 1} "
-            "does not; sort them, or say what the file holds with --content"
+            f"beat times must rise, but value {rows[np.argmax(back) + 1] + 1} does not; "
+            "sort them, or say what the file holds with --content"
         )
     per_second = _ticks_a_second(table, index, positions, fs, unit, notes)
     is_number = table.columns[index].form == "number"
     start_time, first = table.start_time, positions[0] / per_second
     if not 0 <= first < max(600.0, np.ptp(positions) / per_second) or first > 30 * DAY:
         notes.append("times are counted from the first beat")
-        start_time = start_time or (_since_1970(first) if is_number else None)
+        start_time = start_time or (since_1970(first) if is_number else None)
         positions = np.round(positions - positions[0], 6)
     times = positions / per_second
     check_duration(times[-1])
@@ -106,7 +104,7 @@ def _ticks_a_second(
     named_samples = "sample" in heading or "ind" in heading or given == COUNTS
     if not stated and whole and (named_samples or fs or table.fs):
         rate = _needed(table.fs or fs, "its beats")
-        if fitting_unit(steps / rate, ["s"]):
+        if named_samples or fitting_unit(steps / rate, ["s"]):
             notes.append(f"beat times in samples at {rate:g} Hz")
             return rate
     unit = fitting_unit(steps, stated or ("s", "ms", "us", "ns"))
@@ -144,10 +142,6 @@ def _row_times(times: FloatArray, seconds: FloatArray, unit: str | None) -> Floa
     pace = np.median(np.convolve(steps, np.ones(reach) / reach, "valid")) / typical(seconds)
     scales = (scale for scale in (1, 1e-3, 1e-6, 1e-9, 60, DAY) if 0.1 < pace * scale < 3)
     return times * scale if (scale := next(scales, None)) else None
-
-
-def _since_1970(seconds: float) -> datetime | None:
-    return datetime.fromtimestamp(seconds, UTC) if clock_start(seconds) else None
 
 
 def _needed(fs: float | None, what: str) -> float:

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from datetime import UTC, datetime
 
 import numpy as np
 
 from afplug import InputError, Recording
 from afplug.base import FloatArray, Signal
-from afplug_readers import _clock
+from afplug_readers import _clock, _probes
 from afplug_readers._channel_names import kind_of
-from afplug_readers._checks import check_duration, settled_rate, warn
+from afplug_readers._checks import settled_rate, warn
 from afplug_readers._columns import Table, Values
-from afplug_readers._leads import Channel, ecg_recording
+from afplug_readers._leads import HIGHEST_RATE, LOWEST_RATE, Channel, ecg_recording
 from afplug_readers._stored import LoadedSignal, Piece, PiecedSignal
 from afplug_readers._units import COUNTS, MILLIVOLTS, SECONDS
 
@@ -43,8 +42,7 @@ def ecg_from(
             notes.append(f"{sampling.fs:g} Hz, from the time column")
             signals = [_reversed(signal) for signal in signals] if backwards else signals
             if start_time is None and table.columns[clocks[0]].form == "number":
-                start = _clock.clock_start(times[0])
-                start_time = datetime.fromtimestamp(start, UTC) if start else None
+                start_time = _clock.since_1970(times[0])
     stated = sampling.fs if sampling else table.fs
     rate = settled_rate(table.path, stated, fs) if stated else fs
     if rate is None:
@@ -52,10 +50,10 @@ def ecg_from(
             "it has no time column, so the sampling rate is unknown; give it with --fs "
             "(or, if this is no ECG, say what it is with --content)"
         )
-    if not 50 <= rate <= 20_000:
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise InputError(
-            f"a rate of {rate:g} Hz is outside the 50 to 20000 Hz of an ECG; check --fs and the "
-            "time column, or say what it holds with --content"
+            f"a rate of {rate:g} Hz is outside the {LOWEST_RATE:g} to {HIGHEST_RATE:g} Hz "
+            "of an ECG; check --fs and the times, or say what it holds with --content"
         )
     for doubt in sampling.doubts if sampling else ():
         warn(table.path, doubt)
@@ -64,7 +62,6 @@ def ecg_from(
         Channel(_lead_name(table, index), rate, _with_gaps(signal, sampling))
         for index, signal in zip(leads, scaled, strict=True)
     ]
-    check_duration(len(channels[0].signal) / rate)
     lead = 0 if named else None
     return ecg_recording(table.path, channels, lead, start_time=start_time, notes=notes)
 
@@ -101,8 +98,8 @@ def _in_millivolts(
     given: str | None,
     notes: list[str],
 ) -> list[Values]:
-    probes = [_probes(signal, fs) for signal in signals]
-    if not any(probes):
+    probes = [[p for p in _probes.probes(signal, round(2 * fs)) if len(p)] for signal in signals]
+    if not any(probes) and all(np.isnan(s.read(0, len(s))).all() for s in signals):
         raise InputError("its ECG column holds no numbers; name another with --lead")
     spans = [float(np.median([np.ptp(p) for p in own])) if own else 0.0 for own in probes]
     inferred = _unit_by_size(max(spans), probes[int(np.argmax(spans))])
@@ -124,13 +121,6 @@ def _in_millivolts(
                 said.add(f"values in {unit} (inferred; --unit)")
     notes += sorted(said)
     return scaled
-
-
-def _probes(signal: Signal, fs: float) -> list[FloatArray]:
-    size = round(2 * fs)
-    starts = np.unique(np.linspace(0, max(0, len(signal) - size), 15).astype(np.int64))
-    probes = (signal.read(start, start + size) for start in starts.tolist())
-    return [probe[present] for probe in probes if (present := np.abs(probe) < 1e30).any()]
 
 
 def _unit_by_size(span: float, probes: list[FloatArray]) -> str:

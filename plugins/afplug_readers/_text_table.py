@@ -19,7 +19,7 @@ from afplug_readers import _cells, _preamble
 from afplug_readers._checks import warn
 from afplug_readers._columns import SAMPLE_ROWS, Column, Table
 from afplug_readers._layout import SPACES, Layout, find_layout, is_blank, split
-from afplug_readers._stored import LoadedSignal
+from afplug_readers._stored import LoadedSignal, finite
 
 MOST_SERIES = 16  # lines of a file that has a series a line
 MOST_DAMAGED = 0.2  # of the cells
@@ -39,7 +39,7 @@ def text_table(path: Path, blocks: Callable[[], Iterable[str]]) -> Table:
     first_stamp, month_first = _dates(rows, layout)
     parser = _Parser(path, blocks, layout, month_first)
     readable = [n for n, form in enumerate(layout.forms) if form != "text"]
-    samples = dict(zip(readable, parser.parse(rows, readable, []).T, strict=True))
+    samples = dict(zip(readable, finite(parser.parse(rows, readable, [])).T, strict=True))
     headings = [re.sub(rf"\s*since {_preamble.STAMP}", "", heading) for heading in headings]
     return Table(
         path=path,
@@ -115,8 +115,6 @@ class _Parser:
                 raise InputError(f"{example}; save the table alone, with numbers in every row")
             warn(self.path, f"{example}, and count as missing")
         columns = [np.concatenate([part[:, n] for part in parts]) for n in range(len(wanted))]
-        for column in columns:
-            column[~(np.abs(column) < 1e30)] = np.nan
         for index, column in zip(wanted, columns, strict=True):
             if self.layout.forms[index] == "clock":
                 _unwrap(column)
@@ -126,7 +124,7 @@ class _Parser:
         """Shape (rows, len(wanted)). Cells that are no numbers are NaN, and join `damaged`."""
         layout = self.layout
         readers = {n: self._cell_reader(n) for n in wanted}
-        special = {
+        special: dict[int | str, Callable[[str], float]] = {
             n: readers[n] for n in wanted if layout.forms[n] != "number" or layout.thousands[n]
         }
         plain = lines
@@ -140,7 +138,7 @@ class _Parser:
                     comments=None,
                     quotechar='"',
                     usecols=wanted,
-                    converters=special or None,  # type: ignore[arg-type]
+                    converters=special or None,
                     ndmin=2,
                 )
         except ValueError:  # numpy stops at the first blank or odd cell

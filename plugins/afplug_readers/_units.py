@@ -12,7 +12,7 @@ COUNTS = "counts"
 
 # The micro sign arrives in many forms, by way of wrong code pages.
 _SPELLINGS = {
-    "V": r"v|volts?|в",  # noqa: RUF001
+    "V": r"v|volts?|в",
     "mV": r"mv|mill?ivolts?|мв|毫伏",
     "uV": r"(u|mc|[^\x00-\x7f]{1,3}|\?)v|mi[ck]rovolts?|мкв|微伏|微伏特",
     "nV": r"nv|nanovolts?",

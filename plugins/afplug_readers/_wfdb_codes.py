@@ -35,7 +35,7 @@ def looks_like_annotations(head: bytes, *, has_header: bool) -> bool:
         return True
     if text_of(head) or (found.complete and len(head) > 64 * len(found.codes)):
         return False  # text, or another format whose first zeros pass for the end mark
-    normal = np.mean(found.codes == 1)
+    normal = np.sum(found.codes == 1) / max(20, len(found.codes))
     return has_header or bool(normal > 0.5 and np.median(np.diff(found.samples, prepend=0)) > 20)
 
 

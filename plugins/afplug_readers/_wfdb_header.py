@@ -21,7 +21,7 @@ _RECORD = (
     rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S+)?(?:\s+(?P<frames>\d{{1,30}})(?:\s+(?P<clock>.*))?)?)?"
 )
 _SIGNAL = (
-    r"(?P<file>\S+)\s+(?P<format>\d{1,3})(?:x(?P<count>\d{1,6}))?(?::(?P<skew>\d{1,9}))?"
+    r"(?P<file>\S+)\s+(?P<format>\d{1,3})(?:x(?P<count>\d{1,4}))?(?::(?P<skew>\d{1,9}))?"
     r"(?:\+(?P<offset>\d{1,15}))?"
     rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>{_NUMBER})\))?(?:/(?P<unit>\S*))?"
     r"(?P<numbers>(?:\s+-?\d{1,20}(?!\S)){0,5})(?:\s+(?P<name>.*))?)?"

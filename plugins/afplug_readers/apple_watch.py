@@ -10,6 +10,7 @@ import numpy as np
 
 from afplug import InputError, Recording
 from afplug_readers._checks import check_size, settled_rate, warn
+from afplug_readers._stored import finite
 from afplug_readers._text import text_blocks, text_of
 from afplug_readers._units import MILLIVOLTS, unit_named
 
@@ -54,10 +55,9 @@ class AppleWatchReader:
         if lead is not None:
             position_of(lead, ["Lead I"])
         cells = [cell for line in lines[len(header.lines) :] if (cell := line.strip(' \t,;"'))]
-        values = np.array([_value(cell) for cell in cells])
-        if damaged := int(np.sum(~(np.abs(values) < 1e30))):
+        values = finite(np.array([_value(cell) for cell in cells]))
+        if damaged := np.isnan(values).sum():
             warn(path, f"{damaged} of its values are no numbers, and count as missing")
-            values[~(np.abs(values) < 1e30)] = np.nan
         if 0 < len(values) < 0.95 * FULL_LENGTH * header.fs:
             warn(
                 path, f"cut off: it holds {len(values) / header.fs:.1f} s, and a watch records 30 s"

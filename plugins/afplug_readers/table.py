@@ -58,11 +58,11 @@ class TableReader:
 
         from afplug_readers._spreadsheet import sheets
 
-        errors = []
-        for title, text in sheets(path):
+        errors: list[tuple[int, InputError]] = []
+        for text in sheets(path):
             try:
                 table = text_table(path, [text].copy)
-                table.notes.extend([f"sheet {title!r}"] if errors else [])
+                table.notes.extend([f"sheet {len(errors) + 1}"] if errors else [])
                 return recording_from(table, lead=lead, fs=fs, unit=unit, content=content)
             except InputError as error:
                 errors.append((len(text), error))

@@ -1,0 +1,137 @@
+"""EDF, ISHNE, Kardia, Apple Watch and Polar files in the forms that the samples lack."""
+
+from datetime import date, datetime, time, timedelta, timezone
+
+import edfio
+import numpy as np
+import pytest
+
+import afplug
+from tests.readers import files
+from tests.readers.files import FS, ecg, noise, read, rr_ms, saved
+
+START = datetime(2024, 3, 2, 8, 15)
+ZONED = START.replace(tzinfo=timezone(timedelta(hours=1)))
+
+
+def edf(folder, bdf=False):
+    kind, signal = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
+    signals = [
+        signal(noise(120), 10, label="Resp"),
+        signal(ecg() * 1000, FS, label="EKG", physical_dimension="uV"),
+    ]
+    recording = edfio.Recording(startdate=date(2024, 3, 2))
+    kind(signals, recording=recording, starttime=time(8, 15, 0, 250_000), annotations=[]).write(
+        folder / "file.bin"
+    )
+    return folder / "file.bin"
+
+
+@pytest.mark.parametrize("bdf", [False, True])
+def test_edf_and_bdf_read_as_in_the_library(tmp_path, bdf):
+    if bdf and not hasattr(edfio, "Bdf"):
+        pytest.skip("this edfio writes no BDF")
+    path = edf(tmp_path, bdf)
+    expected = (edfio.read_bdf if bdf else edfio.read_edf)(path).signals[1].data / 1000
+    recording = read(path)
+    assert (recording.lead, recording.fs) == ("EKG", FS)
+    assert recording.start_time == START + timedelta(seconds=0.25)
+    np.testing.assert_allclose(recording.ecg, expected, atol=1e-9)
+    np.testing.assert_allclose(recording.slice(1.5, 1.9).ecg, expected[375:475], atol=1e-9)
+
+
+def test_edf_that_was_never_closed_is_read_whole(tmp_path):
+    raw = edf(tmp_path).read_bytes()
+    assert read(saved(tmp_path, raw[:236] + b"-1      " + raw[244:])).duration == 12
+
+
+def test_edf_that_claims_too_much_gives_what_it_has(tmp_path):
+    raw = edf(tmp_path).read_bytes()
+    with pytest.warns(afplug.InputWarning, match="cut off: it holds 11 s"):
+        assert afplug.read(saved(tmp_path, raw[:236] + b"99999999" + raw[244:-9])).duration == 11
+
+
+def test_discontinuous_edf_keeps_its_clock(tmp_path):
+    onsets = [0, 1, 2, 10.5, 11.5, 12.5, 13.5, 14.6, 100, 101, 102, 200]
+    recording = read(saved(tmp_path, files.discontinuous_edf(ecg(), onsets)))
+    expected = np.full(201 * FS, np.nan)
+    for onset, record in zip(onsets, ecg().reshape(-1, FS), strict=True):
+        expected[round(onset * FS) :][:FS] = record
+    np.testing.assert_allclose(recording.ecg, expected, atol=1e-9)
+
+
+def test_discontinuous_edf_beyond_the_limit_is_refused(tmp_path):
+    with pytest.raises(afplug.InputError, match="the limit is 60"):
+        afplug.read(saved(tmp_path, files.discontinuous_edf(ecg(), [*range(11), 9e7])))
+
+
+@pytest.mark.parametrize("claimed", [3000, 6000])
+def test_ishne_counts_one_lead_or_all(tmp_path, claimed):
+    raw = files.ishne([noise(3000), ecg()], [2, 3], claimed=claimed, extra=b"odd")
+    recording = read(saved(tmp_path, raw))
+    assert (recording.lead, recording.start_time) == ("ECG Y", START + timedelta(seconds=30))
+    np.testing.assert_allclose(recording.ecg, ecg())
+
+
+def test_ishne_that_claims_too_much_gives_what_it_has(tmp_path):
+    with pytest.warns(afplug.InputWarning, match="cut off: it holds 12 s"):
+        recording = afplug.read(saved(tmp_path, files.ishne([ecg()], [0], claimed=2**31 - 1)))
+    np.testing.assert_allclose(recording.ecg, ecg())
+
+
+@pytest.mark.parametrize("signed", [False, True])
+def test_kardia_with_several_leads_and_either_checksum(tmp_path, signed):
+    recording = read(saved(tmp_path, files.kardia([ecg(seed=1), ecg()], signed=signed)))
+    assert (recording.lead, recording.start_time) == ("II", ZONED)
+    np.testing.assert_allclose(recording.ecg, ecg())
+
+
+def test_kardia_says_when_it_is_damaged_or_cut_off(tmp_path):
+    raw = files.kardia([ecg()])
+    with pytest.warns(afplug.InputWarning, match="fails its checksum"):
+        afplug.read(saved(tmp_path, raw[:-100] + b"\x55" + raw[-99:]))
+    with pytest.warns(afplug.InputWarning, match="cut off"):
+        np.testing.assert_allclose(afplug.read(saved(tmp_path, raw[:-1004])).ecg, ecg()[:-500])
+
+
+@pytest.mark.parametrize(
+    ("rate", "unit", "mark"),
+    [
+        ("Sample Rate,512.5 hertz", "Unit,µV", "."),
+        ("Messrate,512,5\xa0Hertz", "Einheit,µV", ","),
+        ('Fréquence d\u2019échantillonnage,"512,5 hertz"', "Unité,μV", ","),
+        ("サンプルレート,512.5ヘルツ", "単位,µV", "."),
+        ("采样率,512.5赫兹", "单位,微伏", "."),
+        ("Частота выборки,512,5 герц", "Единица,мкВ", ","),
+        ("معدل العينة,\u200f\u0665\u0661\u0662\u066b\u0665 هرتز", "الوحدة,ميكروفولت", "\u066b"),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_apple_watch_in_any_language(tmp_path, rate, unit, mark, encoding):
+    text = files.apple_watch(ecg(30, 512.5), rate, unit, mark).replace("\n", "\r\n")
+    recording = read(saved(tmp_path, text.replace("Name,Jane Roe", "Name"), encoding=encoding))
+    assert (recording.fs, recording.start_time) == (512.5, ZONED)
+    np.testing.assert_allclose(recording.ecg, ecg(30, 512.5))
+
+
+def test_apple_watch_that_is_cut_off_says_so(tmp_path):
+    with pytest.warns(afplug.InputWarning, match="cut off: it holds 12.0 s"):
+        afplug.read(saved(tmp_path, files.apple_watch(ecg(12, 512.5))))
+
+
+def test_hrm_is_read_only_in_rr_mode(tmp_path):
+    recording = read(saved(tmp_path, files.hrm(rr_ms())))
+    assert recording.start_time == START
+    np.testing.assert_array_equal(recording.rr, rr_ms() / 1000)
+    with pytest.raises(afplug.InputError, match=r"heart rates.*R-R mode"):
+        afplug.read(saved(tmp_path, files.hrm([70, 71, 72], interval=5)))
+
+
+def test_polar_optical_channels_are_no_ecg(tmp_path):
+    header = "Phone timestamp;sensor timestamp [ns];channel 0;ambient"
+    clock = np.arange(3000) * 4_000_000
+    text = files.table(
+        header, ["2024-03-02T08:15:00.000"] * 3000, clock, ecg(), ecg(), separator=";"
+    )
+    with pytest.raises(afplug.InputError, match=r"no ECG or intervals, but .*'channel 0'"):
+        afplug.read(saved(tmp_path, text))

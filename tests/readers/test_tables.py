@@ -1,0 +1,363 @@
+"""A table gives the same result however it was saved."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import openpyxl
+import pytest
+
+import afplug
+from tests.readers.files import FS, ecg, noise, read, rr_ms, saved, table
+
+TIMES = np.arange(3000) / FS
+START = datetime(2024, 3, 20, 23, 59, 55)
+
+
+def with_commas(text, separator):
+    return text.replace(",", separator).replace(".", ",")
+
+
+def each_row(change):
+    return lambda text: "\n".join(map(change, text.splitlines()))
+
+
+def without_header(text):
+    return text.partition("\n")[2] if text[0].isalpha() else text
+
+
+SAVED_AS = {
+    "plain": lambda text: text,
+    "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "cp1252": lambda text: f"Prüfung für Jane Roe\n{text}".encode("cp1252"),
+    "mac roman": lambda text: text.replace("\n", "\r").encode("mac-roman"),
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "semicolons": lambda text: text.replace(",", ";"),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "spaces": lambda text: text.replace(",", "   "),
+    "space after commas": lambda text: text.replace(",", ", "),
+    "decimal commas": lambda text: with_commas(text, ";"),
+    "decimal commas and tabs": lambda text: with_commas(text, "\t"),
+    "decimal commas, no header": lambda text: with_commas(without_header(text), ";"),
+    "quoted": each_row(lambda row: '"' + row.replace(",", '","') + '"'),
+    "quoted decimal commas": each_row(
+        lambda row: '"' + with_commas(row, '"|"').replace("|", ",") + '"'
+    ),
+    "trailing separator": each_row(lambda row: row + ","),
+    "reversed columns": each_row(lambda row: ",".join(row.split(",")[::-1])),
+    "blank rows": lambda text: "\n\n" + text.replace("\n", "\n \n", 7) + ",\n,\n",
+    "title": lambda text: f"Export of Jane Roe, 2 March 2024\n\n{text}",
+    "details": lambda text: f"Name,Jane Roe\nAge,73\nDevice,X 200\n\n{text}",
+    "comments": lambda text: (
+        f"# Jane Roe\n# {text}" if text[0].isalpha() else f"# Jane Roe\n{text}"
+    ),
+    "no header": without_header,
+    "upper case": lambda text: text.replace("µ", "u").upper(),
+}
+
+
+def stamps(seconds, form="%Y-%m-%d %H:%M:%S.%f"):
+    return [(START + timedelta(seconds=float(s))).strftime(form) for s in seconds]
+
+
+ECG_TABLES = {
+    "s and mV": lambda: table("time,ecg", TIMES, ecg()),
+    "ms and µV": lambda: table(
+        "Time (ms),ECG (µV)", np.arange(3000) * 4, np.rint(ecg() * 1000).astype(int)
+    ),
+    "volts": lambda: table("t,Voltage", TIMES, ecg() / 1000),
+    "stamps": lambda: table("Timestamp,Lead II", stamps(TIMES), ecg()),
+}
+RR_TABLES = {
+    "ms": lambda: table("", rr_ms()),
+    "s": lambda: table("RR", rr_ms() / 1000),
+    "with times": lambda: table("Time (s),RR (ms)", rr_ms().cumsum() / 1000, rr_ms()),
+    "numbered": lambda: table("Beat,IBI", range(1, len(rr_ms()) + 1), rr_ms()),
+    "beats in s": lambda: table("Beat time", np.append(0, rr_ms()).cumsum() / 1000),
+    "beats in ms": lambda: table("", np.append(300, rr_ms()).cumsum()),
+}
+
+
+@pytest.mark.parametrize("way", SAVED_AS)
+@pytest.mark.parametrize("kind", ECG_TABLES)
+def test_an_ecg_however_it_was_saved(tmp_path, kind, way):
+    recording = read(saved(tmp_path, SAVED_AS[way](ECG_TABLES[kind]())))
+    assert recording.fs == FS
+    assert "Roe" not in f"{recording.lead} {recording.notes}"
+    np.testing.assert_allclose(recording.ecg, ecg(), atol=1e-9)
+
+
+@pytest.mark.parametrize("way", SAVED_AS)
+@pytest.mark.parametrize("kind", RR_TABLES)
+def test_intervals_however_they_were_saved(tmp_path, kind, way):
+    recording = read(saved(tmp_path, SAVED_AS[way](RR_TABLES[kind]())))
+    np.testing.assert_allclose(recording.rr, rr_ms() / 1000, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lambda: ",".join(map(str, rr_ms())),
+        lambda: " ".join(map(str, rr_ms())),
+        lambda: str(rr_ms().tolist()),
+        lambda: "RR;" + ";".join(map(str, rr_ms())),
+        lambda: table("RR", [f'"{ms:,}"' for ms in rr_ms()]),
+        lambda: table("", [f"{ms:,}" for ms in rr_ms()]),
+        lambda: table("RR", [f"{ms:,}".replace(",", ".") for ms in rr_ms()]),
+        lambda: table("RR", [f"{ms:,}".replace(",", "\xa0") for ms in rr_ms()]),
+        lambda: table("", [f"{ms / 1000:.3f}".replace(".", ",") for ms in rr_ms()]),
+        lambda: table("V1", rr_ms()),
+        lambda: table(",0", range(len(rr_ms())), rr_ms()),
+        lambda: table("Heart rate variability export of Jane Roe", rr_ms()),
+        lambda: table("HR,RR", 60_000 // rr_ms(), rr_ms()),
+        lambda: table(
+            "date, rr, since start",
+            1_709_367_300_000 + rr_ms().cumsum() // 1000 * 1000,
+            rr_ms(),
+            rr_ms().cumsum(),
+        ),
+        lambda: table("Timestamp,RR", stamps(rr_ms().cumsum() / 1000, "%d.%m.%Y %H:%M"), rr_ms()),
+        lambda: table("Time,RR", stamps(rr_ms().cumsum() / 1000, "%H:%M:%S"), rr_ms()),
+        lambda: table("Time,RR", stamps(rr_ms().cumsum() / 1000)[::-1], rr_ms()[::-1]),
+        lambda: table("", stamps(np.append(0, rr_ms()).cumsum() / 1000, "%H:%M:%S.%f")),
+        lambda: table("", 1_709_367_300_000 + np.append(0, rr_ms()).cumsum()),
+        lambda: table(
+            "", rr_ms().cumsum() / 1000, rr_ms() / 1000, ["N"] * len(rr_ms()), separator="\t"
+        ),
+    ],
+)
+def test_intervals_in_other_layouts(tmp_path, text):
+    np.testing.assert_allclose(read(saved(tmp_path, text())).rr, rr_ms() / 1000, rtol=1e-6)
+
+
+OPENSIGNALS = (
+    "# OpenSignals Text File Format. Version 1\n"
+    '# {"20:16": {"sensor": ["EMG", "ECG"], "label": ["A1", "A2"], "sampling rate": 250, '
+    '"column": ["nSeq", "I1", "A1", "A2"], "date": "2024-3-2", "time": "8:15:0.0"}}\n# EndOfHeader'
+)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lambda: table(
+            "'Elapsed time','MLII','ABP'\n'hh:mm:ss.mmm','mV','mmHg'",
+            [f"'0:{t:06.3f}'" for t in TIMES],
+            ecg(),
+            noise(3000),
+        ),
+        lambda: table(
+            "   Elapsed time\t   MLII\n      (seconds)\t   (mV)",
+            [f"{t:15.3f}" for t in TIMES],
+            ecg(),
+            separator="\t",
+        ),
+        lambda: table(
+            '"sep=\t"\nShimmer_Timestamp_Unix_CAL\t'
+            "Shimmer_ECG_EMG_Status1_CAL\tShimmer_ECG_LL-RA_24BIT_CAL\t\n"
+            "ms\tno_units\tmV\t",
+            1.7e12 + TIMES * 1000,
+            [128] * 3000,
+            ecg(),
+            [""] * 3000,
+            separator="\t",
+        ),
+        lambda: table(
+            "time,ecg,hr,rr",
+            1_709_367_300 * 10**9 + np.arange(3000) * 4_000_000,
+            ecg(),
+            (["60,1000"] + [","] * 249) * 12,
+        ).replace(",,\n", "\n"),
+        lambda: table("Sampling rate: 250 Hz\nNotch filter: 50 Hz", ecg()),
+        lambda: table("Name,Jane Roe\nSample rate,250.000 Hz\nLead,Lead I\n,\n,", ecg()),
+        lambda: table("sample,time,ch1,acc_x", range(3000), TIMES, ecg(), noise(3000)),
+        lambda: table(
+            "Date;Time;EKG",
+            ["20.03.2024"] * 3000,
+            stamps(TIMES, "%H:%M:%S,%f"),
+            ecg(),
+            separator=";",
+        ),
+        lambda: table("time,ecg", stamps(TIMES, "%Y-%m-%dT%H:%M:%S.%f+01:00"), ecg()),
+        lambda: table("time,ecg", stamps(TIMES, "%m/%d/%Y %I:%M:%S.%f %p"), ecg()),
+        lambda: table("time,ecg", TIMES[::-1], ecg()[::-1]),
+        lambda: table("time (min),ecg", TIMES / 60, ecg()),
+        lambda: table("time,ecg", 45_000 + TIMES / 86_400, ecg()),
+        lambda: table("time,ecg", np.arange(3000) // 25 * 100, ecg()),
+        lambda: table("time,ecg", stamps(TIMES + 0.3, "%H:%M:%S"), ecg()),
+        lambda: table("time,ecg", TIMES + noise(3000) / 400, ecg()),
+        lambda: table("", TIMES, noise(3000), ecg()),
+        lambda: "time," + ",".join(map(str, TIMES)) + "\necg," + ",".join(map(str, ecg())),
+    ],
+)
+def test_an_ecg_in_other_layouts(tmp_path, text):
+    recording = read(saved(tmp_path, text()))
+    assert recording.fs == FS
+    np.testing.assert_allclose(recording.ecg, ecg(), atol=1e-9)
+
+
+def test_opensignals_names_its_sensors(tmp_path):
+    counts = np.rint(ecg() * 200 + 512).astype(int)
+    text = table(OPENSIGNALS, np.arange(3000) % 16, [0] * 3000, counts, counts, separator="\t")
+    recording = read(saved(tmp_path, text))
+    assert (recording.lead, recording.fs, recording.start_time.minute) == ("ECG A2", FS, 15)
+
+
+@pytest.mark.parametrize(
+    ("fs", "decimals"), [(360, 3), (130, 3), (256, 4), (2000, 3), (513.625, 6)]
+)
+def test_rounded_times_give_the_rate_and_the_dropout(tmp_path, fs, decimals):
+    kept = np.r_[: 5 * int(fs), 7 * int(fs) : len(ecg(12, fs))]
+    recording = read(
+        saved(tmp_path, table("t,ecg", (kept / fs).round(decimals), ecg(12, fs)[kept]))
+    )
+    assert recording.fs == fs
+    assert abs(np.isnan(recording.ecg).sum() - 2 * int(fs)) <= fs // 1000
+
+
+def test_a_dropout_between_packets_is_kept(tmp_path):
+    kept = np.r_[:1000, 1500:3000]
+    recording = read(saved(tmp_path, table("timestamp,sample", kept // 20 * 80, ecg()[kept])))
+    np.testing.assert_array_equal(np.flatnonzero(~np.isnan(recording.ecg)), kept)
+
+
+def test_a_clock_that_is_set_back_leaves_a_gap(tmp_path):
+    with pytest.warns(afplug.InputWarning, match="clock is set back"):
+        recording = afplug.read(saved(tmp_path, table("t,ecg", TIMES % 8, ecg())))
+    np.testing.assert_array_equal(np.flatnonzero(np.isnan(recording.ecg)), np.arange(2000, 2250))
+
+
+def test_raw_counts_are_not_taken_for_intervals(tmp_path):
+    path = saved(tmp_path, table("", np.rint(ecg() * 200 + 1024).astype(int)))
+    with pytest.raises(afplug.InputError, match="--fs"):
+        afplug.read(path)
+    recording = read(path, fs=FS)
+    assert "raw counts" in recording.notes[0]
+    np.testing.assert_allclose(
+        recording.beats, afplug.Recording.from_ecg(ecg(), FS).beats, atol=0.01
+    )
+
+
+def test_a_rate_meant_for_another_file_does_not_make_intervals_an_ecg(tmp_path):
+    with pytest.warns(afplug.InputWarning, match="--fs was not used"):
+        assert afplug.read(saved(tmp_path, table("", rr_ms())), fs=FS).fs is None
+    path = saved(tmp_path, table("", np.tile(rr_ms(), 20)))
+    with pytest.raises(afplug.InputError, match="--content rr or --content ecg"):
+        afplug.read(path, fs=FS)
+    with pytest.warns(afplug.InputWarning, match="no clear QRS"):
+        assert afplug.read(path, fs=FS, content="ecg").fs == FS
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (lambda: table("", 60_000 // rr_ms()), "heart rates"),
+        (lambda: table("time,value", range(len(rr_ms())), 60_000 // rr_ms()), "heart rates"),
+        (lambda: table("time,Heart Rate", rr_ms().cumsum(), 60_000 // rr_ms()), "heart rates"),
+        (lambda: table("RR (ms)", 60_000 // rr_ms()), "heart rates"),
+        (lambda: table("RR (s)", rr_ms()), "no heartbeat; give the unit with --unit"),
+        (lambda: table("", rr_ms().cumsum() // 4), "samples or in milliseconds.*--fs"),
+        (lambda: table("R peak sample", rr_ms().cumsum()), "samples.*--fs"),
+        (lambda: table("time,ecg", range(3000), ecg()), "--fs"),
+        (lambda: table("time,ppg,acc_x", TIMES, ecg(), noise(3000)), "'ppg', 'acc_x'.*--lead"),
+        (lambda: table("time,x,y,z", TIMES, noise(3000), noise(3000, 1), noise(3000, 2)), "--lead"),
+        (lambda: table("time,ecg", TIMES * 10, ecg()), "--fs"),
+        (lambda: table("time,ecg", TIMES, ecg()).replace(".", ","), "semicolons or tabs"),
+        (lambda: table("time (s),RR", np.arange(1200) / 4, np.resize(rr_ms(), 1200)), "resampled"),
+        (lambda: table("RR", [800, 810, -790, 805]), "value 3 is negative"),
+        (lambda: table("beat time", [1, 1.8, 2.7, 2.2, 4.1]), "value 4 does not"),
+        (lambda: "time,ecg\n", "no rows of numbers"),
+        (lambda: "Dear Jane,\nsee you at 8.\n", "no rows of numbers"),
+        (lambda: b"\x00\x05\x16\x07\x00\x02\x00\x00Mac OS X", "macOS companion"),
+    ],
+)
+def test_what_is_ambiguous_or_wrong_names_the_remedy(tmp_path, text, message):
+    with pytest.raises(afplug.InputError, match=message):
+        afplug.read(saved(tmp_path, text()))
+
+
+def test_options_settle_what_is_ambiguous(tmp_path):
+    samples = np.rint(rr_ms().cumsum() / 4).astype(int)
+    np.testing.assert_array_equal(
+        read(saved(tmp_path, table("", samples)), fs=FS).beats, samples / FS
+    )
+    assert read(saved(tmp_path, table("time,ecg", range(3000), ecg())), unit="ms").fs == 1000
+    assert read(saved(tmp_path, table("time,ecg", range(3000), ecg())), fs=FS).fs == FS
+    assert read(saved(tmp_path, table("RR (s)", rr_ms())), unit="ms").rr[0] == rr_ms()[0] / 1000
+    path = saved(tmp_path, table("t,a,b", TIMES, ecg(), ecg(seed=1)))
+    for lead in (1, "1", "B"):
+        np.testing.assert_array_equal(read(path, lead=lead).ecg, ecg(seed=1))
+    for option in ({"unit": "furlong"}, {"content": "pulse"}, {"fs": -1}):
+        with pytest.raises(afplug.InputError, match=f"--{min(option)}"):
+            afplug.read(path, **option)
+
+
+@pytest.mark.parametrize("cell", ["0", "NaN", "n/a", "#DIV/0!", "oops", "inf"])
+@pytest.mark.parametrize("row", [1, 50])
+def test_a_lost_interval_is_a_gap(tmp_path, cell, row):
+    cells = [*rr_ms()[:row], cell, *rr_ms()[row:]]
+    with pytest.warns(afplug.InputWarning):
+        recording = afplug.read(saved(tmp_path, table("RR", cells)))
+    np.testing.assert_array_equal(recording.rr, rr_ms() / 1000)
+    assert recording.gaps[:, 0] == pytest.approx([rr_ms()[:row].sum() / 1000])
+
+
+@pytest.mark.parametrize("row", [0, 1, 2500])
+def test_a_damaged_sample_keeps_its_place(tmp_path, row):
+    cells = [*ecg()[:row], "oops", *ecg()[row + 1 :]]
+    with pytest.warns(afplug.InputWarning, match="1 of its cells, such as 'oops'"):
+        recording = afplug.read(saved(tmp_path, table("time,ecg", TIMES, cells)))
+    np.testing.assert_array_equal(recording.ecg, np.where(np.arange(3000) == row, np.nan, ecg()))
+
+
+@pytest.mark.parametrize(("delays", "lost"), [(0, 1), (0.9, 20)])
+def test_beats_that_the_clock_skips_are_a_gap(tmp_path, delays, lost):
+    times = rr_ms().cumsum() / 1000 + np.random.default_rng(0).uniform(0, delays, len(rr_ms()))
+    kept = np.r_[:100, 100 + lost : len(times)]
+    recording = read(saved(tmp_path, table("time,rr", 1.7e9 + times[kept], rr_ms()[kept])))
+    np.testing.assert_array_equal(recording.rr, rr_ms()[kept] / 1000)
+    assert np.diff(recording.gaps)[:, 0] == pytest.approx(
+        [rr_ms()[100:][:lost].sum() / 1000], abs=delays + 1e-3
+    )
+    assert abs(recording.start_time - datetime.fromtimestamp(1.7e9, UTC)) < timedelta(seconds=3)
+
+
+def test_a_list_of_annotations_gives_its_beats_with_their_types(tmp_path):
+    text = table(
+        "time type", [0.1, 0.5, 1.3, 1.8, 2.0, 2.9, 3.7, 4.5, 5.3], "+NNV~NNNN", separator=" "
+    )
+    recording = read(saved(tmp_path, text))
+    assert recording.beats.tolist() == [0.5, 1.3, 1.8, 2.9, 3.7, 4.5, 5.3]
+    assert "".join(recording.beat_types) == "NNVNNNN"
+
+
+@pytest.mark.parametrize(
+    ("form", "start"), [("%d/%m/%Y", START), ("%m/%d/%Y", START), ("01/02/%Y", None)]
+)
+def test_a_date_in_an_unknown_order_gives_no_start(tmp_path, form, start):
+    text = table("time,rr", stamps([0, 1, 2, 3], f"{form} %H:%M:%S"), [990, 1010, 1000, 980])
+    assert read(saved(tmp_path, text)).start_time == start
+
+
+def test_a_workbook_is_known_by_its_content(tmp_path):
+    workbook = openpyxl.Workbook()
+    workbook.active.append(["Export of Jane Roe"])
+    sheet = workbook.create_sheet("Data")
+    for row in [["Holter"], [], ["Time", "RR (ms)"]]:
+        sheet.append(row)
+    for end, ms in zip(rr_ms().cumsum().tolist(), rr_ms().tolist(), strict=True):
+        sheet.append([START + timedelta(milliseconds=end - rr_ms()[0].item()), ms])
+    workbook.save(tmp_path / "export.dat")
+    recording = read(tmp_path / "export.dat")
+    np.testing.assert_array_equal(recording.rr, rr_ms() / 1000)
+    assert recording.start_time == START
+    assert recording.notes == ("sheet 2",)
+
+
+def test_a_table_beyond_the_limit_is_refused_at_once(tmp_path):
+    path = saved(tmp_path, table("", np.tile(rr_ms(), 5)))
+    with path.open("ab") as file:
+        file.truncate(2**32 + 1)
+    with pytest.raises(afplug.InputError, match="the limit for this format is 4,096 MB"):
+        afplug.read(path)
