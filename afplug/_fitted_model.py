@@ -35,8 +35,11 @@ def is_sktime(model: Any) -> bool:
     return any(base.__module__.startswith("sktime.") for base in type(model).__mro__)
 
 
-def parts(model: Any) -> Iterator[Any]:
-    """The model and every object within it, depth first, in the order of a pipeline's steps."""
+def parts(model: Any, *, templates: bool = True) -> Iterator[Any]:
+    """The model and every object within it, depth first, in the order of a pipeline's steps.
+
+    Templates are parameters that `fit` has cloned. One may itself be fitted, on other data.
+    """
     seen, waiting = set(), [model]
     while waiting:
         part = waiting.pop()
@@ -52,12 +55,18 @@ def parts(model: Any) -> Iterator[Any]:
         else:
             yield part
             if hasattr(part, "get_params") or type(part).__module__.startswith("sklearn."):
-                waiting.append(getattr(part, "__dict__", {}))
+                held = getattr(part, "__dict__", {})
+                waiting.extend(
+                    value
+                    for name, value in reversed(held.items())
+                    if templates or not _is_template(name, held)
+                )
 
 
 def segment_takers(model: Any) -> list[Any]:
     """The fitted families and networks within the model."""
-    return [part for part in parts(model) if "window_" in getattr(part, "__dict__", ())]
+    in_use = parts(model, templates=False)
+    return [part for part in in_use if "window_" in getattr(part, "__dict__", ())]
 
 
 def find_af_label(model: Any, given: Any) -> Any:
@@ -117,6 +126,13 @@ def af_probability(model: Any, X: Any, af_label: Any) -> FloatArray:
             "name the one for AF with WindowDetector(model, af_label=...)"
         )
     return (labels == af_label).astype(np.float64)
+
+
+def _is_template(name: str, attributes: dict[str, Any]) -> bool:
+    clones = {f"{name}_", f"{name}s_", f"best_{name}_"}
+    if name == "estimator":
+        clones.add("calibrated_classifiers_")
+    return not clones.isdisjoint(attributes)
 
 
 def _last_step(model: Any) -> Any:

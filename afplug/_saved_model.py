@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import io
 import json
 import os
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import skops.io
 from sklearn.exceptions import InconsistentVersionWarning
 
@@ -41,11 +43,11 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     if isinstance(model, WindowDetector):
         settings = {name: np.asarray(getattr(model, name)).item() for name in DETECTOR_SETTINGS}
         model = model.model
-    if isinstance(model, type) or not any(hasattr(model, name) for name in _MODEL_METHODS):
+    if isinstance(model, type | str) or not any(hasattr(model, name) for name in _MODEL_METHODS):
         raise InputError(f"save takes a fitted model and then a path, not {type(model).__name__}")
     _fitted_model.require_fitted(model)
     try:
-        data = skops.io.dumps(model, compression=zipfile.ZIP_DEFLATED)
+        data = skops.io.dumps(_without_pandas(model), compression=zipfile.ZIP_DEFLATED)
         # skops writes some things that it cannot read, which is best found out today.
         skops.io.loads(data, trusted=skops.io.get_untrusted_types(data=data))
     except Exception as error:
@@ -91,6 +93,13 @@ def load(path: str | os.PathLike[str], trusted: Iterable[str | type] | str | Non
     if advice := _version_advice(manifest):
         warnings.warn(f"{name}: its results may differ, since {advice}", InputWarning, stacklevel=2)
     return model
+
+
+def _without_pandas(model: Any) -> Any:
+    """With pandas output, a union keeps column names in an Index, which skops cannot write."""
+    names = [part for part in _fitted_model.parts(model) if isinstance(part, pd.Index)]
+    substitutes = {id(index): index.to_numpy(dtype=object) for index in names}
+    return copy.deepcopy(model, substitutes) if substitutes else model
 
 
 def _manifest(data: bytes) -> dict[str, Any]:

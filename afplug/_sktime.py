@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from sklearn.base import clone, is_classifier
 from sktime.classification.base import BaseClassifier
 from sktime.transformations.base import BaseTransformer
+from sktime.transformations.compose import FeatureUnion
 
 from afplug._beat_series import LONGEST_INTERVAL
 from afplug._errors import InputError, InputWarning
@@ -28,6 +30,8 @@ _SHARED_TAGS = {
     "capability:unequal_length": True,
     "capability:missing_values": True,
 }
+# A row has neither, and without these tags sktime's pipelines warn about both.
+_ROW_TAGS = {"capability:unequal_length:removes": True, "capability:missing_values:removes": True}
 
 
 def to_sktime(estimator: Any) -> Any:
@@ -59,7 +63,27 @@ def to_sktime(estimator: Any) -> Any:
     )
 
 
-class SktimeTransformer(BaseTransformer):
+class _AddsToUnion:
+    def __add__(self, other: Any) -> Any:
+        return _as_union(super().__add__(other))  # type: ignore[misc]
+
+    def __radd__(self, other: Any) -> Any:
+        return _as_union(super().__radd__(other))  # type: ignore[misc]
+
+
+class SktimeUnion(_AddsToUnion, FeatureUnion):
+    """What `+` gives. sktime's own union forgets that its rows no longer differ in length."""
+
+    _tags = _ROW_TAGS
+
+
+def _as_union(union: Any) -> Any:
+    if union is NotImplemented or union.get_tag("scitype:transform-output") != "Primitives":
+        return union
+    return SktimeUnion(**union.get_params(deep=False))
+
+
+class SktimeTransformer(_AddsToUnion, BaseTransformer):
     """A feature family in sktime: each series becomes a row. Make it with `afplug.to_sktime`.
 
     Args:
@@ -70,27 +94,37 @@ class SktimeTransformer(BaseTransformer):
         >>> transformer = afplug.to_sktime("dsa")
     """
 
-    _tags = _SHARED_TAGS | {
-        "scitype:transform-input": "Series",
-        "scitype:transform-output": "Primitives",
-        "scitype:instancewise": False,
-        "y_inner_mtype": "numpy1D",
-        "fit_is_empty": False,
-        # A row has neither, and without these tags pipelines warn about both.
-        "capability:unequal_length:removes": True,
-        "capability:missing_values:removes": True,
-    }
+    _tags = (
+        _SHARED_TAGS
+        | _ROW_TAGS
+        | {
+            "X_inner_mtype": [
+                "df-list",
+                "pd-multiindex",
+                "nested_univ",
+            ],  # these name their instances
+            "scitype:transform-input": "Series",
+            "scitype:transform-output": "Primitives",
+            "scitype:instancewise": False,
+            "y_inner_mtype": "numpy1D",
+            "fit_is_empty": False,
+        }
+    )
 
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
         super().__init__()
 
-    def _fit(self, X: list[pd.DataFrame], y: Any = None) -> SktimeTransformer:
-        self.estimator_ = clone(self.estimator).fit(_segments(X, self.estimator), y)
+    def _fit(self, X: Any, y: Any = None) -> SktimeTransformer:
+        self.estimator_ = clone(self.estimator).fit(
+            _segments(_instances(X).values(), self.estimator), y
+        )
         return self
 
-    def _transform(self, X: list[pd.DataFrame], y: Any = None) -> pd.DataFrame:
-        table = pd.DataFrame(self.estimator_.transform(_segments(X, self.estimator)))
+    def _transform(self, X: Any, y: Any = None) -> pd.DataFrame:
+        instances = _instances(X)
+        rows = self.estimator_.transform(_segments(instances.values(), self.estimator))
+        table = pd.DataFrame(rows).set_axis(list(instances), axis="index")
         try:
             return table.set_axis(list(self.estimator_.get_feature_names_out()), axis="columns")
         except AttributeError:  # a step that names no columns
@@ -143,8 +177,16 @@ class SktimeClassifier(BaseClassifier):
         ]
 
 
-def _segments(panel: list[pd.DataFrame], estimator: Any) -> list[Any]:
-    series = [frame.to_numpy(dtype=np.float64)[:, 0] for frame in panel]
+def _instances(panel: Any) -> dict[Any, Any]:
+    if isinstance(panel, list):
+        return dict(enumerate(panel))
+    if isinstance(panel.index, pd.MultiIndex):
+        return dict(iter(panel.groupby(level=0, sort=False)))
+    return dict(panel.iloc[:, 0].items())
+
+
+def _segments(panel: Iterable[Any], estimator: Any) -> list[Any]:
+    series = [np.asarray(instance, dtype=np.float64).ravel() for instance in panel]
     inner = list(parts(estimator))
     if not any(isinstance(part, RRFeatures) for part in inner):
         return series

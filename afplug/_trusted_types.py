@@ -67,7 +67,7 @@ def names_of(trusted: Any) -> set[str]:
 def check_trees(model: Any) -> None:
     """scikit-learn follows a tree's indices unchecked, which is why skops does not trust trees."""
     for part in parts(model):
-        tree = getattr(part, "__dict__", {}).get("tree_")
+        tree: Any = getattr(part, "__dict__", {}).get("tree_")
         if not hasattr(tree, "children_left"):
             continue
         if not 0 < tree.node_count <= tree.capacity:

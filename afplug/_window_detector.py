@@ -114,15 +114,16 @@ class WindowDetector:
 
     def _cover(self, run: Recording, regular: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The spans of a run's windows, with one for its tail, and the time that each claims."""
-        if self.beats is None:
-            share = run.duration / (self.seconds or 1.0)
-            last = [max(0.0, run.duration - (self.seconds or 0.0)), run.duration]
+        if self.seconds is not None:
+            share = run.duration / self.seconds
+            last = np.array([max(0.0, run.duration - self.seconds), run.duration])
         else:
-            share = (len(run.beats) - 1) / self.beats
-            last = list(run.beats[-self.beats - 1 :][[0, -1]]) if share > 0 else []
+            assert self.beats is not None
+            share = len(run.rr) / self.beats
+            last = run.beats[-self.beats - 1 :][[0, -1]] if share else np.zeros(2)
         if not len(regular):
-            judged = int(share >= self.min_fraction - TOLERANCE)
-            return np.tile(last or [0.0, 0.0], (judged, 1)), np.tile([0, run.duration], (judged, 1))
+            judged = int(share * (1 + TOLERANCE) >= self.min_fraction)
+            return last[None][:judged], np.array([[0.0, run.duration]])[:judged]
         spans, claims = regular, regular.copy()
         middles = (regular[:-1, 1] + regular[1:, 0]) / 2
         claims[:-1, 1] = np.minimum(claims[:-1, 1], middles)
@@ -150,12 +151,15 @@ class WindowDetector:
             X = self._as_batch(list(inputs.values()))
             found[list(inputs)] = _fitted_model.af_probability(self.model, X, self.af_label)
         # A family warns when it makes up a row. Only then is it worth finding out for which.
-        made_up = [w for w in caught if w.category is InputWarning and "zeros" in str(w.message)]
-        for taker in takers if made_up else ():
-            if isinstance(taker, Features):
-                found[~np.isfinite(taker._rows(segments, len(taker.names()))).all(axis=1)] = np.nan
+        poor = np.zeros(len(segments), dtype=bool)
+        if any(warning.category is InputWarning for warning in caught):
+            for family in (taker for taker in takers if isinstance(taker, Features)):
+                table = np.full((len(segments), len(family.names())), np.nan)
+                family._fill(table, segments, 0)
+                poor |= ~np.isfinite(table).all(axis=1)
+        found[poor] = np.nan
         for warning in caught:
-            if warning not in made_up:
+            if not (warning.category is InputWarning and poor.any()):
                 warnings.warn(warning.message, stacklevel=4)
         return found
 

@@ -111,7 +111,7 @@ class Network(nn.Module):
         """The mean of each strip's softmax outputs. Only strips of one length share a pass."""
         self.eval()
         lengths = np.array([len(strip) // self.step * self.step for strip in strips])
-        found = {}
+        found: dict[int, FloatArray] = {}
         for length in np.unique(lengths):
             rows = np.flatnonzero(lengths == length)
             passes = min(len(rows), 1 + len(rows) * length // _SAMPLES_AT_ONCE)

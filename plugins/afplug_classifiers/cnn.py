@@ -170,13 +170,9 @@ class CNN(ClassifierMixin, BaseEstimator):
 
     def usable(self, X: Any) -> NDArray[np.bool_]:
         """Whether each segment has a whole stretch that is long enough and not flat."""
-        timed = getattr(self, "window_", None) is not None
-        return np.array(
-            [
-                bool(self._strips([s], timed=timed or isinstance(s, Recording) or bool(self.fs)))
-                for s in as_segments(X)
-            ]
-        )
+        check_is_fitted(self)
+        timed = self.window_ is not None
+        return np.array([bool(self._strips([segment], timed=timed)) for segment in as_segments(X)])
 
     @property
     def _shortest(self) -> int:

@@ -118,7 +118,7 @@ class RotationForest(ClassifierMixin, BaseEstimator):
 
         parts = zip(self.estimators_, self.groups_, self.axes_, strict=True)
         parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator")
-        return sum(parallel(delayed(ask)(*part) for part in parts)) / np.float64(len(self.groups_))
+        return np.divide(sum(parallel(delayed(ask)(*part) for part in parts)), len(self.groups_))
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The most probable class of each row."""
@@ -137,7 +137,7 @@ def _distinct_rows(
     rows = np.ascontiguousarray(np.column_stack([columns.T, codes]))
     keys = rows.view(f"V{rows[0].nbytes}").ravel()
     _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-    return columns.take(first, axis=1), codes[first], np.bincount(place, weights)
+    return columns.take(first, axis=1), codes[first], np.bincount(place, weights).astype(float)
 
 
 def _deal(n_columns: int, group_size: int, rng: np.random.Generator) -> IntArray:

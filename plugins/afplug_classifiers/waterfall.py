@@ -37,8 +37,8 @@ class Waterfall(ClassifierMixin, BaseEstimator):
     labels from the rows without AF, and is asked only where the diagnosis finds none. X reaches
     both unchanged, so a stage is usually a pipeline that begins with its own features.
 
-    A stage left at None is the paper's: a scaler and `iqpso_svm`, on `rr_stats` for the diagnosis
-    and on `rr_stats` with `p_wave` for the prediction. Segments without an ECG do without
+    A stage left at None is the paper's: a scaler and `iqpso_svm`, on its six `rr_stats` for the
+    diagnosis, and with `p_wave` for the prediction. Segments without an ECG do without
     `p_wave`. A 2-D array of numbers is taken for a finished table, and gets no features.
 
     The paper fits its stages on two databases. For that, fit each yourself and pass it in
@@ -103,7 +103,7 @@ class Waterfall(ClassifierMixin, BaseEstimator):
             labels[rest] = self.prediction_.predict(_take(X, rest))
         return labels
 
-    @available_if(_stages_give_probabilities)
+    @available_if(_stages_give_probabilities)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Any) -> FloatArray:
         """The diagnosis's probability of AF, with the rest shared out by the prediction stage.
 
@@ -140,9 +140,10 @@ class Waterfall(ClassifierMixin, BaseEstimator):
         steps = [StandardScaler(), IQPSOSVM(random_state=self.random_state)]
         if len(getattr(X, "shape", ())) == 2 or np.isscalar(next(iter(X))):
             return make_pipeline(*steps)
+        rr_stats = make("rr_stats", statistics="wang")
         if p_wave and all(isinstance(segment, Recording) and segment.fs for segment in X):
-            return make_pipeline(make_union(make("rr_stats"), make("p_wave")), *steps)
-        return make_pipeline(make("rr_stats"), *steps)
+            return make_pipeline(make_union(rr_stats, make("p_wave")), *steps)
+        return make_pipeline(rr_stats, *steps)
 
 
 def _with_rows(X: Any) -> Any:
