@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -14,12 +14,14 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 from afplug._errors import InputError, InputWarning
 from afplug._recording import Recording
+from afplug._signal import checked_rate
 from afplug.base._contract import FloatArray
 from afplug.base._segments import as_ecg_runs, as_rr_runs, as_segments, usual_window
 
 Run = TypeVar("Run")
 
-BATCH = 4096  # segments handed to extract_batch at a time
+BATCH = 1024  # segments handed to extract_batch at a time
+BATCH_CELLS = 2**22  # and fewer where the rows are wide
 
 
 class Features(TransformerMixin, BaseEstimator, ABC, Generic[Run]):
@@ -27,8 +29,9 @@ class Features(TransformerMixin, BaseEstimator, ABC, Generic[Run]):
 
     X is a sequence of segments of any lengths, and the output has one row for each. A family is
     handed a segment's longest gap-free run. If that has fewer than `min_intervals` RR intervals,
-    or `extract` gives a value that is not finite, the segment's row is all zeros, and one
-    `InputWarning` says which rows those are.
+    or its ECG is flat, or `extract` gives a value that is not finite, the segment's row is all
+    zeros, and one `InputWarning` says which rows those are. What is no segment at all, such as an
+    interval of 0 or NaN, raises an `InputError` that gives its row.
 
     Attributes:
         min_intervals: The fewest RR intervals that `extract` needs; a subclass sets it.
@@ -54,7 +57,9 @@ class Features(TransformerMixin, BaseEstimator, ABC, Generic[Run]):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters and note the segments' length. Nothing else is learnt."""
         self.names()
-        self.window_ = usual_window(as_segments(X), getattr(self, "fs", None))
+        if isinstance(X, Iterator):
+            raise InputError("fitting would use up a generator of segments; pass a list")
+        self.window_ = self._window(as_segments(X))
         return self
 
     def transform(self, X: Any) -> FloatArray:
@@ -62,14 +67,15 @@ class Features(TransformerMixin, BaseEstimator, ABC, Generic[Run]):
         width = len(self.names())
         segments = as_segments(X)
         workers = min(effective_n_jobs(self.n_jobs), len(segments))
-        size = min(BATCH, -(-len(segments) // workers))
-        batches = [segments[start : start + size] for start in range(0, len(segments), size)]
+        size = max(1, min(BATCH, BATCH_CELLS // max(width, 1), -(-len(segments) // workers)))
+        table = np.full((len(segments), width), np.nan)
+        batches = [(segments[i : i + size], i) for i in range(0, len(segments), size)]
         if workers == 1:
-            parts = [self._rows(batch, width) for batch in batches]
+            for batch, first in batches:
+                self._fill(table, batch, first)
         else:  # threads, so that the beats found stay with the caller's recordings
-            parallel = Parallel(n_jobs=workers, prefer="threads")
-            parts = parallel(delayed(self._rows)(batch, width) for batch in batches)
-        table = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            parallel = Parallel(n_jobs=workers, require="sharedmem")
+            parallel(delayed(self._fill)(table, batch, first) for batch, first in batches)
         if len(poor := np.flatnonzero(~np.isfinite(table).all(axis=1))):
             table[poor] = 0.0
             rows = ", ".join(map(str, poor[:5])) + (", ..." if len(poor) > 5 else "")
@@ -82,11 +88,11 @@ class Features(TransformerMixin, BaseEstimator, ABC, Generic[Run]):
         return table
 
     def usable(self, X: Any) -> NDArray[np.bool_]:
-        """Whether each segment has a gap-free run of at least `min_intervals` intervals."""
+        """Whether each segment has a run for `extract`: gap-free, long enough and not flat."""
         return np.array([run is not None for run in self._runs(as_segments(X))])
 
     def longest_run(self, segment: Any) -> Run | None:
-        """What `extract` is handed for one segment; None where that would be too short."""
+        """What `extract` is handed for one segment; None where it is not `usable`."""
         return self._runs([segment])[0]
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -99,23 +105,25 @@ class Features(TransformerMixin, BaseEstimator, ABC, Generic[Run]):
         return tags
 
     @abstractmethod
-    def _runs(self, segments: Sequence[Any]) -> Sequence[Run | None]:
-        """Each segment's longest gap-free run, or None where that is too short."""
+    def _runs(self, segments: Sequence[Any], first: int = 0) -> Sequence[Run | None]:
+        """Each segment's longest gap-free run, or None. Errors count segments from `first`."""
 
-    def _rows(self, segments: Sequence[Any], width: int) -> FloatArray:
-        runs = self._runs(segments)
-        usable = [run for run in runs if run is not None]
-        rows = np.asarray(self.extract_batch(usable) if usable else np.empty((0, width)), float)
-        if rows.shape != (len(usable), width):
+    @abstractmethod
+    def _window(self, segments: Sequence[Any]) -> dict[str, float]:
+        """The value of `window_`."""
+
+    def _fill(self, table: FloatArray, segments: Sequence[Any], first: int) -> None:
+        runs = self._runs(segments, first)
+        usable = [index for index, run in enumerate(runs, first) if run is not None]
+        if not usable:
+            return
+        rows = np.asarray(self.extract_batch([run for run in runs if run is not None]), float)
+        if rows.shape != (len(usable), table.shape[1]):
             raise ValueError(
-                f"{type(self).__name__} has {width} names, but gave shape {rows.shape} "
+                f"{type(self).__name__} has {table.shape[1]} names, but gave shape {rows.shape} "
                 f"for {len(usable)} segments"
             )
-        if len(usable) == len(runs):
-            return rows
-        table = np.full((len(runs), width), np.nan)
-        table[[run is not None for run in runs]] = rows
-        return table
+        table[usable] = rows
 
 
 class RRFeatures(Features[FloatArray]):
@@ -131,9 +139,12 @@ class RRFeatures(Features[FloatArray]):
     def __init__(self, *, n_jobs: int | None = None) -> None:
         self.n_jobs = n_jobs
 
-    def _runs(self, segments: Sequence[Any]) -> Sequence[FloatArray | None]:
+    def _window(self, segments: Sequence[Any]) -> dict[str, float]:
+        return usual_window(segments, None)
+
+    def _runs(self, segments: Sequence[Any], first: int = 0) -> Sequence[FloatArray | None]:
         fewest = max(1, self.min_intervals)
-        return [rr if len(rr) >= fewest else None for rr in as_rr_runs(segments)]
+        return [rr if len(rr) >= fewest else None for rr in as_rr_runs(segments, first)]
 
 
 class ECGFeatures(Features[Recording]):
@@ -153,13 +164,26 @@ class ECGFeatures(Features[Recording]):
         self.fs = fs
         self.n_jobs = n_jobs
 
-    def _runs(self, segments: Sequence[Any]) -> Sequence[Recording | None]:
-        if self.fs is None and not all(isinstance(segment, Recording) for segment in segments):
-            raise InputError(
-                f"{type(self).__name__} needs fs= to take plain arrays of ECG samples; "
-                "set it, or pass Recordings"
-            )
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True  # a missing sample
+        return tags
+
+    def _window(self, segments: Sequence[Any]) -> dict[str, float]:
+        return usual_window(segments, self._rate_of_arrays(segments))
+
+    def _runs(self, segments: Sequence[Any], first: int = 0) -> Sequence[Recording | None]:
         return [
             run if run is not None and len(run.rr) >= self.min_intervals else None
-            for run in as_ecg_runs(segments, self.fs)
+            for run in as_ecg_runs(segments, self._rate_of_arrays(segments), first)
         ]
+
+    def _rate_of_arrays(self, segments: Sequence[Any]) -> float | None:
+        if self.fs is not None:
+            return checked_rate(self.fs)
+        if all(isinstance(segment, Recording) for segment in segments):
+            return None
+        raise InputError(
+            f"{type(self).__name__} needs fs= to take plain arrays of ECG samples; "
+            "set it, or pass Recordings"
+        )

@@ -14,7 +14,6 @@ from afplug_features._resampling import checked_ecg, nearest_samples, resample
 RATE = 300.0
 ROUNDING = 1e-9  # of a scaled strip: what differs by less is equal
 _R_PEAK = 90
-_FLAT = 1e-12  # millivolts
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +62,7 @@ def _prepare(recording: Recording) -> Strip:
 @compiled
 def _without_baseline(ecg: FloatArray) -> tuple[FloatArray, float]:
     millivolts = (ecg.max() - ecg.min()) / 2
-    if millivolts < _FLAT:
+    if millivolts == 0:
         return np.zeros(len(ecg)), 0.0
     baseline = running_median(running_median(ecg, 61), 181)
     return (ecg - baseline) / millivolts, millivolts

@@ -107,8 +107,6 @@ class PWave(PerBeat[Recording], ECGFeatures):
 
     def extract(self, segment: Recording) -> FloatArray:
         rows = self._describe(segment)
-        if np.ptp(checked_ecg(segment)[0]) == 0:
-            return np.full(len(self.names()), np.nan)
         measures, present = rows[:, :-1], rows[:, -1] == 1
         summary = self._summarise(measures[present] if present.any() else measures.copy())
         return np.insert(summary, len(_MEASURES), present.mean())

@@ -106,7 +106,7 @@ class WaveletPSD(ECGFeatures):
 
     def extract(self, segment: Recording) -> FloatArray:
         strip = strip_of(segment)
-        if len(strip.samples) < _WELCH_SAMPLES or not strip.millivolts:
+        if len(strip.samples) < _WELCH_SAMPLES:
             return np.full(len(self.names()), np.nan)
         hertz, density = spectra(decompose(strip.samples))
         means = [density[:, (low <= hertz) & (hertz < high)].mean(axis=1) for low, high in _BANDS]
