@@ -129,7 +129,9 @@ def af_probability(model: Any, X: Any, af_label: Any) -> FloatArray:
 
 
 def _is_template(name: str, attributes: dict[str, Any]) -> bool:
-    clones = {f"{name}_", f"{name}s_", f"best_{name}_"}
+    if "best_estimator_" in attributes:  # a search, whose scorer and grid hold templates too
+        return name != "best_estimator_"
+    clones = {f"{name}_", f"{name}s_"}
     if name == "estimator":
         clones.add("calibrated_classifiers_")
     return not clones.isdisjoint(attributes)
