@@ -44,6 +44,7 @@ def number(cell: str, thousands: str = "") -> float:
         text = unicodedata.normalize("NFKC", bare(cell).translate(_PLAIN))
     if _MISSING.fullmatch(text):
         return nan
+    text = re.sub(r"(?<=\d)[ ']?(m?s|[muμ]V|bpm)$", "", text)
     if negative := re.fullmatch(r"\(([\d.,' ]+)\)|([\d.,' ]+)-", text):
         text = "-" + (negative[1] or negative[2])
     if re.fullmatch(r"[-+]?(\d{1,3}('\d{3})+|\d\d?( \d{3})+)([.,]\d*)?", text):

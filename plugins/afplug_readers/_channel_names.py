@@ -10,7 +10,7 @@ Kind = Literal["ecg", "other", "anonymous", "unknown"]
 _ECG_WORD = r"e[ck]g|ele[ck]tro[ck]ardio|экг|心電|心电|심전도"
 _LEAD = (
     r"(lead|ableitung|derivation|mod|ml|d|l)? ?(i{1,3}|av[rlf]|v[1-9]?r?|v[xyz])|lead ?\w{1,2}"
-    r"|mcl ?\d?|ml\d|mv\d|c[mcs]\d|d[1-4]|(ll|la|ra) (ll|la|ra)|[ae] ?s|a ?i"
+    r"|mcl ?\d?|ml\d|mv\d|c[mcs]\d|(ll|la|ra) (ll|la|ra)|[ae] ?s|a ?i"
 )
 # What a device derives from its ECG and names after it, such as "ECG HR" or "ECG status".
 _DERIVED = (
@@ -25,8 +25,8 @@ _OTHER = (
     r"|^z$|\b(fp|af|f|fc|c|cp|p|po|o|t)(\d{1,2}|z)\b"
 )
 _ANONYMOUS = (
-    r"(record .* )?(ch|chan|channel|kanal|canal|sig|signal|col|column|a|ai|ain|analog|adc|exg|in"
-    r"|input|raw|data|val|values?|wert|samples?|amplitude|voltage|[mu]?v)? ?\d*"
+    r"(record .* )?(ch|chan|channel|kanal|canal|sig|signal|col|column|a|d|ai|ain|analog|adc|exg|in"
+    r"|input|raw|data|val|values?|wert|samples?|amplitude|var|x|y|voltage|[mu]?v)? ?\d*"
 )
 
 

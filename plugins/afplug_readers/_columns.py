@@ -22,6 +22,7 @@ from afplug_readers._units import MILLIVOLTS, SECONDS, unit_named
 SAMPLE_ROWS = 2000
 
 Values = LoadedSignal | StoredSignal
+Form = Literal["number", "clock", "symbol", "text"]
 Role = Literal["time", "beats", "index", "rr", "rate", "flag", "types", "ecg", "other", "unknown"]
 
 # In order: the first pattern that a heading matches gives its role.
@@ -32,7 +33,8 @@ _ROLES: dict[Role, str] = {
     r"|frequ?enc\w+ card|frecuencia card|心率|心拍数|пульс|чсс",
     "rr": r"\b(rr|r r|nn|pp)[is]?\d?\b|\bibi\b|(rr|nn|rr ?i)(int|ms|data)|inter ?beat|interval"
     r"|heart ?period|间期|間隔",
-    "beats": r"\bbeats? ?(time|pos|loc|sample)|peaks?\b|\br ?(times?|waves?|locs?)\b|\bqrs",
+    "beats": r"^beats?$|\bbeats? ?(time|pos|loc|sample)|peaks?\b"
+    r"|\br ?(times?|waves?|locs?)\b|\bqrs",
     "time": r"time|elapsed|zeit|\btemps\b|tiempo|\btempo\b|tijd|czas|\btid\b|время|时间|時間|時刻"
     r"|^(t|ts|date|datum|clock|epoch|unix|utc)$|since start",
     "index": r"^(index|idx|n|no|nr|row|id|n ?seq|counter|unnamed 0)$|\bsample (no|num\w*|ind\w*)$",
@@ -45,7 +47,7 @@ class Column:
 
     heading: str
     sample: FloatArray
-    form: Literal["number", "clock", "symbol", "text"] = "number"
+    form: Form = "number"
 
     @cached_property
     def name(self) -> str:
@@ -78,14 +80,15 @@ class Column:
             if re.search(pattern, words):
                 return self._checked(role)
         if self.rises and kind != "other" and self.unit not in MILLIVOLTS:
-            counts = self.unit not in SECONDS and np.all(np.diff(self.present) == 1)
-            return "index" if counts else "time"
+            return "index" if self.counts else "time"
         return "other" if kind == "other" and "hrv" not in words else "unknown"
 
     def _checked(self, role: Role) -> Role:
         """Some headings, such as "RR times" and "Peak", are used for two things."""
         if role == "rr" and self.rises and not fitting_unit(self.present):
             return "time"
+        if role == "beats" and self.counts:
+            return "index"
         if role in ("beats", "time") and len(self.present) > 20:
             steps = np.diff(self.present)
             return role if min(np.mean(steps > 0), np.mean(steps < 0)) < 0.3 else "unknown"
@@ -114,10 +117,16 @@ class Column:
         return self.sample[np.isfinite(self.sample)]
 
     @cached_property
+    def counts(self) -> bool:
+        return self.unit not in SECONDS and bool(np.all(np.diff(self.present) == 1))
+
+    @cached_property
     def rises(self) -> bool:
         """Whether it runs one way, as times do, allowing for the odd slip."""
         steps = np.diff(self.present)
         up, down = np.sum(steps > 0), np.sum(steps < 0)
+        if 2 < up == len(steps) < 7:  # a few intervals may rise too, but not threefold
+            return bool(self.present[-1] > 3 * self.present[0])
         steady = max(up, down) >= max(7, len(steps) / 5) or self.present[:1].sum() > 1e9
         return bool(steady and up + down and min(up, down) <= len(steps) / 500)
 
@@ -141,6 +150,16 @@ class Table:
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    @property
+    def numbered(self) -> list[int]:
+        """The columns that `--lead` counts: not those of times, row numbers or text."""
+        numeric = [n for n, column in enumerate(self.columns) if column.form in ("number", "clock")]
+        return [n for n in numeric if self.columns[n].role not in ("time", "index")] or numeric
+
+    def label(self, index: int) -> str:
+        numbered = self.numbered
+        return self.names[index] or f"column {numbered.index(index) if index in numbered else 0}"
 
     def having(self, *roles: Role) -> list[int]:
         return [n for n, column in enumerate(self.columns) if column.role in roles]

@@ -10,8 +10,9 @@ import numpy as np
 from afplug import InputError, Recording
 from afplug.base import FloatArray
 from afplug_readers._channel_names import kind_of
+from afplug_readers._checks import warn
 from afplug_readers._columns import Role, Table
-from afplug_readers._intervals import HEART_RATES, are_heart_rates, fitting_unit
+from afplug_readers._intervals import HEART_RATES, are_heart_rates, fitting_unit, typical
 from afplug_readers._leads import listed, position_of
 from afplug_readers._table_beats import beats_from, rr_from
 from afplug_readers._table_ecg import ecg_from
@@ -45,22 +46,19 @@ def recording_from(
     if content == "ecg":
         return ecg_from(table, columns, named=named is not None, fs=fs, unit=unit)
     if len(columns) > 1:
-        name = table.names[columns[0]] or str(columns[0])
-        table.notes.append(f"column {name} chosen of {len(columns)} (--lead)")
+        table.notes.append(f"{table.label(columns[0])} chosen of {len(columns)} columns (--lead)")
     return (rr_from if content == "rr" else beats_from)(table, columns[0], fs=fs, unit=unit)
 
 
 def _named_column(table: Table, lead: str | int) -> int:
-    """A number counts the columns of values: not those of times, row numbers or text."""
     if isinstance(lead, str) and (lead in table.names or not lead.strip().isdecimal()):
         headings = [column.heading for column in table.columns]
         index = headings.index(lead) if lead in headings else position_of(lead, table.names)
         if table.columns[index].form in ("text", "symbol"):
             raise InputError(f"the column {lead!r} holds no numbers; name another with --lead")
         return index
-    numeric = [n for n, column in enumerate(table.columns) if column.form in ("number", "clock")]
-    values = [n for n in numeric if table.columns[n].role not in ("time", "index")] or numeric
-    return values[position_of(int(lead), [table.names[n] for n in values])]
+    names = [table.names[n] for n in table.numbered]
+    return table.numbered[position_of(int(lead), names)]
 
 
 def _columns_for(table: Table, content: str, named: int | None) -> list[int]:
@@ -98,6 +96,8 @@ def _inferred(
     if having("rate") and (named is not None or not (fs or "samples" in paces)):
         raise InputError(HEART_RATES)
     times = [n for n in having("time", "index") if table.columns[n].pace == "beats"]
+    if len(table.columns) == 1 and (lone := table.columns[0]).role == "time" and not lone.counts:
+        times = [0] if fitting_unit(np.diff(lone.present)) else times  # however regular
     values = (leads or _unnamed(table)) if named is None else [] if times else [named]
     only_times = not values and (named is not None or not _measured(table))
     if times and (only_times or (having("types") and not _intervals_among(table, values))):
@@ -117,8 +117,12 @@ def _by_shape(
     columns = [table.columns[n] for n in values]
     units = {unit, table.unit, *(column.unit for column in columns)}
     intervals, fs = _intervals_among(table, values), table.fs or fs
+    if "beats" in paces:
+        intervals = [n for n in intervals if _keeps_pace(table, n)]
     if intervals and "samples" not in paces and (units & SECONDS.keys() or "beats" in paces):
         return "rr", intervals
+    if fs:
+        intervals = [n for n in intervals if np.ptp(table.columns[n].present) > 0]
     intervals = [n for n in intervals if not _is_oversampled(table.columns[n].present)]
     is_signal = "samples" in paces or units & {*MILLIVOLTS, COUNTS}
     if not (is_signal or any(looks_like_ecg(column.present) for column in columns)):
@@ -128,8 +132,14 @@ def _by_shape(
                 "say which with --content rr or --content ecg"
             )
         if intervals:
+            if _is_named_otherwise(table, intervals[0]):
+                warn(table.path, "only their size says that its values are intervals (--content)")
             return "rr", intervals
-        if not fs and any(are_heart_rates(column.present) for column in columns):
+        if (
+            not fs
+            and len(columns) < 8
+            and any(are_heart_rates(column.present) for column in columns)
+        ):
             raise InputError(HEART_RATES)
         if "beats" in paces:
             raise InputError(
@@ -165,6 +175,19 @@ def _intervals_among(table: Table, values: list[int]) -> list[int]:
         return bool(positive and fitting_unit(sample))
 
     return [n for n in values if fits(table.columns[n].present)]
+
+
+def _is_named_otherwise(table: Table, index: int) -> bool:
+    """Several words above a lone column are a title, and no heading."""
+    name = table.names[index]
+    return kind_of(name) == "unknown" and (len(table.columns) > 1 or name.isalpha())
+
+
+def _keeps_pace(table: Table, index: int) -> bool:
+    """Whether a column's values are the steps of the times, in any unit."""
+    clock = next(c for c in table.columns if c.role in ("time", "beats") and c.pace == "beats")
+    ratio = typical(np.abs(np.diff(clock.present))) / typical(table.columns[index].present)
+    return any(0.8 < ratio / 1000.0**power < 1.25 for power in range(-1, 4))
 
 
 def _unnamed(table: Table) -> list[int]:

@@ -7,21 +7,20 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from afplug import InputError
 from afplug_readers._cells import BEAT_SYMBOLS, OTHER_SYMBOLS, bare, is_clock, is_missing, is_number
+from afplug_readers._columns import Form
 from afplug_readers._units import unit_named
-
-Form = Literal["number", "clock", "symbol", "text"]
 
 MOST_COLUMNS = 1024
 SPACES = " "  # as a separator: any run of white space
 ONE_COLUMN = "\x1f"  # as a separator: none
 
 _BLANK = re.compile(r"[\s,;|]*|(\s*\"\"\s*[,;\t])+\s*(\"\")?\s*")
+_NO_HEADING = r"(?i)[:=,;\t]\W*\d[\d.,]*\s*hz\W*$|endofheader|^\W*(fs|sampl.*rate)\W+\d+\W*$"
 _COMMA_NUMBER = r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?"
-_UNIT_LIKE = r"[(\[].*[)\]]|.*(hh:mm|no_units|bpm|mmhg|%).*"
+_UNIT_LIKE = r"-|[(\[].*[)\]]|.*(hh:mm|no_units|bpm|mmhg|%).*"
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Layout:
 
 
 def is_blank(line: str) -> bool:
-    return _BLANK.fullmatch(line) is not None
+    return not line[-1:].isalnum() and _BLANK.fullmatch(line) is not None
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -60,15 +59,13 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def find_layout(lines: Sequence[str]) -> Layout:
+    """`lines` are the first of the file. The later ones show what a row of data is like."""
     filled = [n for n, line in enumerate(lines) if not is_blank(line)]
-    body = [lines[n] for n in filled if re.match(r"[\s\"'\[(,;|+−-]*\.?\d", lines[n])]
-    body = body if len(body) > len(filled) / 2 else [lines[n] for n in filled]
-    body = [line for line in body if re.search(r"\d", line)]
-    body = body[len(body) // 3 :]
+    body = _likely_data([lines[n] for n in filled])
     probe = body[:: max(1, len(body) // 60)]
     separator = _separator(body, probe, [lines[n] for n in filled[:100]])
     forms = _forms([split(line, separator) for line in probe])
-    if "number" not in forms and "clock" not in forms:
+    if not forms:
         raise InputError("it holds no rows of numbers; export it again, as CSV or EDF")
 
     def is_data(position: int) -> bool:
@@ -87,6 +84,13 @@ def find_layout(lines: Sequence[str]) -> Layout:
         for n, form in enumerate(forms)
     ]
     return Layout(separator, filled[first], above[: len(above) - used], headings, forms, thousands)
+
+
+def _likely_data(lines: list[str]) -> list[str]:
+    numeric = [line for line in lines if re.match(r"[\s\"'\[(,;|+−-]*\.?\d", line)]
+    if len(numeric) <= len(lines) / 2:  # the first column may be text
+        numeric = [line for line in lines if re.search(r"\d", line)]
+    return numeric[len(numeric) // 3 :]
 
 
 def _separator(body: list[str], probe: list[str], top: list[str]) -> str:
@@ -126,25 +130,23 @@ def _forms(rows: list[list[str]]) -> list[Form]:
     width = max(Counter(map(len, rows)).items(), key=lambda item: item[::-1], default=(0, 0))[0]
     if width > MOST_COLUMNS:
         raise InputError(f"it has {width} columns; save it with a column a lead, a row a sample")
-    forms: list[Form] = []
-    for index in range(width):
-        cells = [row[index] for row in rows if index < len(row) and not is_missing(row[index])]
-        if sum(map(is_number, cells)) > len(cells) / 2:
-            forms.append("number")
-        elif sum(map(is_clock, cells)) > len(cells) / 2:
-            forms.append("clock")
-        elif (symbols := set(map(bare, cells))) & set("NLR/") and symbols <= {
-            *BEAT_SYMBOLS,
-            *OTHER_SYMBOLS,
-        }:
-            forms.append("symbol")
-        else:
-            forms.append("text" if cells or width > 1 else "number")
-    if "clock" not in forms and all(is_missing(cell) for row in rows for cell in row):
-        return []
-    # A column that is empty here may be a lead that starts late.
-    empty = [all(is_missing(row[n]) for row in rows if n < len(row)) for n in range(width)]
-    return ["number" if is_empty else form for form, is_empty in zip(forms, empty, strict=True)]
+    columns = [
+        [row[n] for row in rows if n < len(row) and not is_missing(row[n])] for n in range(width)
+    ]
+    forms = [_form(cells) for cells in columns]
+    has_values = any(c and f in ("number", "clock") for c, f in zip(columns, forms, strict=True))
+    return forms if has_values else []
+
+
+def _form(cells: list[str]) -> Form:
+    """An empty column counts as numbers, since it may be a lead that starts late."""
+    if sum(map(is_number, cells)) * 2 > len(cells) or not cells:
+        return "number"
+    if sum(map(is_clock, cells)) * 2 > len(cells):
+        return "clock"
+    symbols = set(map(bare, cells))
+    is_symbol = symbols & set("NLR/") and symbols <= {*BEAT_SYMBOLS, *OTHER_SYMBOLS}
+    return "symbol" if is_symbol else "text"
 
 
 def _thousands(cells: list[str]) -> str:
@@ -166,10 +168,11 @@ def _fits(cells: list[str], forms: list[Form]) -> bool:
         for cell, form in zip(cells, forms, strict=False)
         if form in ("number", "clock")
     ]
-    is_rule = all(set(bare(cell)) <= {"-"} or cell.startswith("#") for cell in cells) and any(
-        map(bare, cells)
+    # Both would pass for missing values.
+    is_rule_or_comment = re.fullmatch(r"-{2,}|#.*", "".join(map(bare, cells)))
+    return (
+        len(cells) >= min(2, len(forms)) and bool(checks) and all(checks) and not is_rule_or_comment
     )
-    return len(cells) >= min(2, len(forms)) and bool(checks) and all(checks) and not is_rule
 
 
 def _before_slips(first: int, above: list[list[str]], forms: list[Form]) -> int:
@@ -203,7 +206,7 @@ def _headings(above: list[str], separator: str, width: int) -> tuple[list[str], 
     names, cells = rows[0], rows[-1]
     are_units = [unit_named(c) or re.fullmatch(_UNIT_LIKE, c.lower()) for c in cells if c]
     if len(rows) == 2 and names and sum(map(bool, are_units)) >= len(are_units) / 2:
-        units = [cell.strip("()[]") for cell in cells]
+        units = [cell.strip("()[]-") for cell in cells]
         return [f"{a} [{b}]" if b else a for a, b in zip(names, units, strict=True)], 2
     return cells, 1
 
@@ -219,9 +222,9 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str] | None:
     else:
         cells = split(line, separator)
     cells = [bare(cell)[:200] for cell in cells]
-    if len(cells) == width - 1 > 0 and separator != ",":
-        return None if width == 2 else [*cells, ""]
-    if len(cells) < width or re.search(r"(?i)[:=,;\t]\W*\d[\d.,]*\s*hz\W*$|endofheader", line):
+    if len(cells) == width - 1 > 1 and separator != ",":
+        cells.append("")
+    if len(cells) < width or re.search(_NO_HEADING, line[:300]):
         return None
     words = re.sub(r"(?i)[(\[].*| in \w+$", "", cells[0]).split()
     if width == 1 and len(words) > 3:

@@ -22,7 +22,7 @@ def stated_rate(lines: Sequence[str]) -> float | None:
         if re.search(r"(?i)heart|pulse|filter|notch|baud|resp", line[:60]):
             continue
         pattern = rf"(?i)(?:{_RATE_KEY})(?:\W*(?:in )?hz)?\W*(?P<rate>\d+([.,]\d+)?) ?(?P<kilo>k)?"
-        if match := re.search(pattern, line):
+        if match := re.search(pattern, line[:500]):
             rate = float(re.sub(r"^(\d),(000)$", r"\1\2", match["rate"]).replace(",", "."))
             return rate * (1000 if match["kilo"] else 1) or None
     return None
@@ -37,7 +37,7 @@ def stated_unit(lines: Sequence[str]) -> str | None:
 
 def stated_start(lines: Sequence[str]) -> datetime | None:
     pattern = rf"(?i)(?:start|record|since|begin)\D{{0,24}}({STAMP})"
-    matches = (re.search(pattern, line) for line in lines)
+    matches = (re.search(pattern, line[:500]) for line in lines)
     return next((clock_time(match[1]) for match in matches if match), None)
 
 

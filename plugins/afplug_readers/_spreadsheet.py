@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -47,4 +48,4 @@ def _text(value: object) -> str:
         return f"{value.total_seconds() // 60:.0f}:{value.total_seconds() % 60:06.3f}"
     if isinstance(value, bool):
         return str(int(value))
-    return "" if value is None else " ".join(str(value).split())
+    return "" if value is None else re.sub(r"[\t\r\n]", " ", str(value))

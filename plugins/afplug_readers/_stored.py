@@ -22,7 +22,7 @@ def finite(values: NDArray[Any]) -> FloatArray:
     """With NaN for what cannot be a measurement."""
     with np.errstate(all="ignore"):  # damage may also make a NaN that signals
         floats = values.astype(np.float64)
-        floats[~(np.abs(floats) < LARGEST_VALUE)] = np.nan
+        floats[(floats > LARGEST_VALUE) | (floats < -LARGEST_VALUE) | np.isnan(floats)] = np.nan
     return floats
 
 
@@ -157,7 +157,10 @@ class LoadedSignal:
         return len(self.samples)
 
     def read(self, start: int, stop: int) -> FloatArray:
-        return (finite(self.samples[start:stop]) - self.zero) / self.gain
+        millivolts = finite(self.samples[start:stop])
+        millivolts -= self.zero
+        millivolts /= self.gain
+        return millivolts
 
 
 class Piece(NamedTuple):

@@ -15,8 +15,9 @@ from afplug_readers._checks import settled_rate, warn
 from afplug_readers._columns import Table, Values
 from afplug_readers._leads import HIGHEST_RATE, LOWEST_RATE, Channel, ecg_recording
 from afplug_readers._stored import LoadedSignal, Piece, PiecedSignal
-from afplug_readers._units import COUNTS, MILLIVOLTS, SECONDS
+from afplug_readers._units import COUNTS, MILLIVOLTS, SECONDS, unit_named
 
+MOST_LEADS = 32
 # The usual span of an ECG within two seconds, in millivolts. No two units fit the same values.
 LEAST_SPAN, MOST_SPAN = 0.02, 20.0
 
@@ -25,6 +26,10 @@ def ecg_from(
     table: Table, leads: list[int], *, named: bool, fs: float | None, unit: str | None
 ) -> Recording:
     """The best of the columns `leads`, or the only one if the user `named` it."""
+    if len(leads) > MOST_LEADS:
+        raise InputError(
+            f"it has {len(leads)} series, too many for the leads of one ECG; name one with --lead"
+        )
     clocks = sorted(table.having("time"), key=lambda n: table.columns[n].form == "clock")[:1]
     clocks = [n for n in clocks if n not in leads]
     loaded = table.load(leads + clocks)
@@ -147,7 +152,9 @@ def _with_gaps(signal: Values, sampling: _clock.Sampling | None) -> Signal:
 def _lead_name(table: Table, index: int) -> str:
     """The line above a lone column may be a title, and hold a person's name."""
     name = table.columns[index].name
+    if (unit_named(name) and name != "V") or not (name.isascii() or kind_of(name) != "unknown"):
+        return ""  # a unit, or a word in a code page that is not known
     if len(table.columns) > 1:
-        return name or f"column {index}"
+        return table.label(index) if len(table.numbered) > 1 else name
     is_lead = re.fullmatch(r"(?i)(lead |e[ck]g[ _]?)?\w{1,4}", name) and kind_of(name) != "unknown"
     return name if is_lead or kind_of(name) == "other" else "ECG" * (kind_of(name) == "ecg")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from afplug import InputError
 
-BLOCK = 2**18  # characters
+BLOCK = 2**20  # characters
 LONGEST_LINE = 2**26  # a whole series may be on one line
 
 _MARKS = (

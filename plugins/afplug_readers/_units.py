@@ -22,7 +22,7 @@ _SPELLINGS = {
     "ms": r"ms|mse[ck]s?|millis|millise[ck][ou]nd(s|en|es)?|мс|毫秒",
     "us": r"[uµμ]s|[uµμ]sec|micros|microseconds?",
     "ns": r"ns|nanos|nanoseconds?",
-    COUNTS: r"counts?|adu|adc|lsb|raw|bits?|a\.?u\.?|digital",
+    COUNTS: r"counts?|adu|adc|lsb|bits?|a\.?u\.?",
 }
 
 

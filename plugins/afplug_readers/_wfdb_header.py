@@ -72,9 +72,9 @@ def looks_like_header(head: bytes) -> bool:
         )
     if record["segments"]:
         return re.fullmatch(r"\S+\s+\d+", lines[1]) is not None
-    # A table of numbers has the same shape, but no file name in its first column.
+    # A table has the same shape, but no file name in its first column.
     signal = re.fullmatch(_SIGNAL, lines[1])
-    return signal is not None and re.fullmatch(r"[-+\d.,;:/eETZ]+", signal["file"]) is None
+    return signal is not None and re.fullmatch(r"~|.*\.[A-Za-z]\w*", signal["file"]) is not None
 
 
 def header_beside(path: Path) -> Path | None:

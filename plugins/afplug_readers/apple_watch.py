@@ -16,10 +16,11 @@ from afplug_readers._units import MILLIVOLTS, unit_named
 
 LARGEST_FILE = 2**26  # bytes
 LONGEST_HEADER = 40  # lines
+LOWEST_RATE, HIGHEST_RATE = 450.0, 550.0  # hertz; watches have 510 to 515
 FULL_LENGTH = 30.0  # seconds
 
 _VALUE = r"\W*\d[\d\W]*([eE][-+]?\d+\W*)?"
-_RATE = r"[^\d,;\t]*[,;\t]\D*?(\d{3})(?:[.,;\t\u066b]\"?(\d+))?\W*[^\W\d]\D*"
+_RATE = r"[^\d,;\t]*[,;\t]\D*?(\d{3})(?:[.,;\t\u066b](\d+))?\W*[^\W\d]\D*"
 
 
 class _Header(NamedTuple):
@@ -57,6 +58,8 @@ class AppleWatchReader:
         cells = [cell for line in lines[len(header.lines) :] if (cell := line.strip(' \t,;"'))]
         values = finite(np.array([_value(cell) for cell in cells]))
         if damaged := np.isnan(values).sum():
+            if damaged > len(values) / 2:
+                raise InputError("most of its lines are no numbers; export it again")
             warn(path, f"{damaged} of its values are no numbers, and count as missing")
         if 0 < len(values) < 0.95 * FULL_LENGTH * header.fs:
             warn(
@@ -72,18 +75,21 @@ class AppleWatchReader:
 
 
 def _header(lines: list[str]) -> _Header | None:
-    lines = [line[:300] for line in lines[:LONGEST_HEADER]]
+    lines = [
+        re.sub(r" *([,;\t]) *", r"\1", line[:300].replace('"', ""))
+        for line in lines[:LONGEST_HEADER]
+    ]
     count = next((n for n, line in enumerate(lines) if re.fullmatch(_VALUE, line)), len(lines))
-    fields = [line for line in lines[:count] if line.strip(' \t,;"')]
+    fields = [line for line in lines[:count] if line.strip(" \t,;")]
     rates = [match for line in fields[1:] if (match := re.fullmatch(_RATE, line))]
     if len(fields) < 3 or not rates:
         return None
     fs = float(f"{rates[-1][1]}.{rates[-1][2] or 0}")
-    last = re.split(r"[,;\t]", fields[-1].strip(' \t,;"'))[-1].strip(' "\u200e\u200f')
+    last = re.split(r"[,;\t]", fields[-1].strip(" \t,;"))[-1].strip(" \u200e\u200f")
     unit, is_watch = unit_named(last), any(re.search(r"(?i)watch ?\d", line) for line in fields)
-    if unit in MILLIVOLTS and (is_watch or 505 <= fs <= 520):
-        return _Header(lines[:count], fs, unit)
-    return _Header(lines[:count], fs, "uV") if is_watch and 505 <= fs <= 520 else None
+    if not (LOWEST_RATE <= fs <= HIGHEST_RATE and (is_watch or unit == "uV")):
+        return None
+    return _Header(lines[:count], fs, unit if unit in MILLIVOLTS else "uV")
 
 
 def _value(cell: str) -> float:

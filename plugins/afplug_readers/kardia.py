@@ -40,10 +40,11 @@ class KardiaReader:
         encoding, rate, nanovolts = struct.unpack_from("<BHH", blocks[b"fmt "])
         if encoding != 1 or not rate or not nanovolts:
             raise InputError("its format block is damaged or of an unknown kind; export it again")
+        hertz = settled_rate(path, rate, fs)
         channels = [
             Channel(
                 name,
-                settled_rate(path, rate, fs),
+                hertz,
                 LoadedSignal(np.frombuffer(data, "<i2", len(data) // 2), gain=1e6 / nanovolts),
             )
             for block, name in LEADS.items()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from pathlib import Path
 
@@ -33,7 +34,12 @@ class WFDBAnnotationReader:
 
     def accepts(self, path: Path, head: bytes) -> bool:
         """Whether the first bytes decode to defined annotations."""
-        return looks_like_annotations(head, has_header=header_beside(path) is not None)
+        has_header = header_beside(path) is not None
+        if not looks_like_annotations(head, has_header=has_header):
+            return False
+        with path.open("rb") as file:  # raw samples can decode too, but have no end mark
+            file.seek(-2, os.SEEK_END)
+            return has_header or file.read() == b"\0\0"
 
     def parts(self, path: Path) -> list[Path]:
         """The other files of its record."""

@@ -29,7 +29,7 @@ class WFDBRecordReader:
 
     def accepts(self, path: Path, head: bytes) -> bool:
         """Whether it is a header, or a signal file that the header beside it names."""
-        if looks_like_header(head):
+        if looks_like_header(head) or (path.suffix == ".hea" and head.startswith(b"#")):
             return True
         header = header_beside(path)
         return header is not None and any(s.file == path.name for s in read_header(header).signals)

@@ -267,6 +267,9 @@ def test_a_rate_meant_for_another_file_does_not_make_intervals_an_ecg(tmp_path):
         (lambda: table("time (s),RR", np.arange(1200) / 4, np.resize(rr_ms(), 1200)), "resampled"),
         (lambda: table("RR", [800, 810, -790, 805]), "value 3 is negative"),
         (lambda: table("beat time", [1, 1.8, 2.7, 2.2, 4.1]), "value 4 does not"),
+        (lambda: table("time,amplitude", rr_ms().cumsum(), rr_ms() / 500), "--content beats"),
+        (lambda: table("", *np.reshape(ecg(), (40, 75)) * 1000), "40 series, too many"),
+        (lambda: (np.arange(3000) % 90 + 1100).astype("<i2").tobytes(), "no reader knows"),
         (lambda: "time,ecg\n", "no rows of numbers"),
         (lambda: "Dear Jane,\nsee you at 8.\n", "no rows of numbers"),
         (lambda: b"\x00\x05\x16\x07\x00\x02\x00\x00Mac OS X", "macOS companion"),
@@ -361,3 +364,30 @@ def test_a_table_beyond_the_limit_is_refused_at_once(tmp_path):
         file.truncate(2**32 + 1)
     with pytest.raises(afplug.InputError, match="the limit for this format is 4,096 MB"):
         afplug.read(path)
+
+
+@pytest.mark.parametrize("count", [5, 100])
+@pytest.mark.parametrize(("heading", "step"), [("", 0.8), ("time_s", 0.8), ("beats", 800)])
+def test_beat_times_may_be_few_or_regular(tmp_path, heading, step, count):
+    recording = read(saved(tmp_path, table(heading, np.arange(count) * step)))
+    np.testing.assert_allclose(recording.rr, [0.8] * (count - 1))
+
+
+def test_values_with_another_heading_are_read_as_intervals_only_with_a_warning(tmp_path):
+    with pytest.warns(afplug.InputWarning, match="only their size"):
+        afplug.read(saved(tmp_path, table("id,price", range(len(rr_ms())), rr_ms())))
+
+
+def test_units_in_cells_and_a_row_of_totals_change_nothing(tmp_path):
+    rows = table("Time;RR", rr_ms().cumsum() / 1000, [f"{ms} ms" for ms in rr_ms()], separator=";")
+    recording = read(saved(tmp_path, f"{rows}Total;{rr_ms().sum()}\n"))
+    assert recording.duration == pytest.approx(rr_ms().sum() / 1000)
+
+
+@pytest.mark.parametrize("way", SAVED_AS)
+def test_a_large_table_reads_as_a_small_one(tmp_path, monkeypatch, way):
+    monkeypatch.setattr("afplug_readers._rows.WORTH_PANDAS", 0)
+    monkeypatch.setattr("afplug_readers._text.BLOCK", 10_000)
+    samples = np.where(np.arange(3000) == 2000, np.nan, ecg())
+    recording = read(saved(tmp_path, SAVED_AS[way](table("time,ecg", TIMES, samples))))
+    np.testing.assert_allclose(recording.ecg, samples)
