@@ -33,7 +33,7 @@ def family_checks(family: Any, segments: Segments) -> list[Check]:
     try:
         pickle.dumps(type(family))
     except (pickle.PicklingError, AttributeError):  # a local class, which joblib can still send
-        skipped.add("check_estimators_pickle")
+        skipped |= {"check_estimators_pickle", "check_estimators_overwrite_params"}
     return [
         Check(name, partial(_run, check, family, segments))
         for _, check in estimator_checks_generator(family, mark=None)
