@@ -154,13 +154,17 @@ def looks_like_ecg(values: FloatArray) -> bool:
     if len(values) < FEWEST_SAMPLES:
         return False
 
-    def is_spiky(steps: FloatArray) -> bool:
-        energy = steps * np.abs(steps)
-        steepest = np.sort(np.abs(energy))[len(steps) * 9 // 10 :].sum()
-        smooth = energy[1:] @ energy[:-1] > 0.1 * (energy @ energy)
-        return bool(smooth and steepest > 0.6 * np.abs(energy).sum())
+    def is_spiky(wave: FloatArray, smoothness: float, share: float) -> bool:
+        energy = wave * np.abs(wave)
+        largest = np.sort(np.abs(energy))[len(wave) * 9 // 10 :].sum()
+        smooth = energy[1:] @ energy[:-1] > smoothness * (energy @ energy)
+        return bool(smooth and largest > share * np.abs(energy).sum())
 
-    return all(map(is_spiky, np.array_split(np.diff(values), 2)))
+    # The spikes show best in the steps where the baseline wanders, and in the level under noise.
+    level = values[20:-20] - np.convolve(values, np.full(41, 1 / 41), "valid")
+    return all(is_spiky(half, 0.1, 0.6) for half in np.array_split(np.diff(values), 2)) or all(
+        is_spiky(half, 0.5, 0.74) for half in np.array_split(level, 2)
+    )
 
 
 def _is_oversampled(values: FloatArray) -> bool:

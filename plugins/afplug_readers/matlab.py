@@ -6,14 +6,13 @@ import math
 import re
 import struct
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from afplug import InputError, Recording
-from afplug_readers._checks import check_size
+from afplug_readers._checks import check_size, warn
 from afplug_readers._stored import LoadedSignal
 from afplug_readers._units import unit_named
 
@@ -21,7 +20,6 @@ if TYPE_CHECKING:
     from afplug_readers._columns import Values
 
 FEWEST_VALUES = 8  # of a series
-DEEPEST = 4  # structures within structures
 RATE_NAMES = r"f_?s|s_?f|sfreq|s?_?rate|sr|freq(uency)?|hz|sampl\w*(rate|freq\w*)"
 
 
@@ -65,27 +63,35 @@ class MatlabReader:
 
 def _variables(path: Path) -> dict[str, Any]:
     """The arrays by name, with those in a structure as "structure.field"."""
+    from afplug_readers._mat5 import Mat5
+
     check_size(path.stat().st_size)
+    with path.open("rb") as file:
+        mark = file.read(10)
+    try:
+        if mark == b"MATLAB 7.3":
+            return _hdf5_variables(path)
+        if not mark.startswith(b"MATLAB"):
+            return _version_4_variables(path)
+        content = Mat5(path.read_bytes())
+    except InputError:
+        raise
+    except Exception as error:  # neither scipy nor h5py has an error type of its own for this
+        raise InputError("it is damaged or cut off; save or copy it again") from error
+    if content.cut_off:
+        warn(path, "cut off: it ends within a variable")
+    return content.variables
+
+
+def _version_4_variables(path: Path) -> dict[str, Any]:
+    from scipy.io.matlab import loadmat, matfile_version, whosmat
+
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        try:
-            if file.read(10) == b"MATLAB 7.3":
-                return _hdf5_variables(path)
-            from scipy.io import loadmat, whosmat
-
-            check_size(sum(8 * math.prod(map(int, shape)) for _, shape, _ in whosmat(file)))
-            return dict(_flattened(loadmat(file, simplify_cells=True), "", DEEPEST))
-        except InputError:
-            raise
-        except Exception as error:  # neither library has an error type of its own for this
-            raise InputError("it is damaged or cut off; save or copy it again") from error
-
-
-def _flattened(structure: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
-    for name, value in structure.items():
-        if isinstance(value, dict) and depth:
-            yield from _flattened(value, f"{prefix}{name}.", depth - 1)
-        elif not name.startswith("__") and not isinstance(value, list):
-            yield f"{prefix}{name}", np.asarray(value)
+        if matfile_version(file)[0] != 0:
+            raise InputError("it is no MAT file that MATLAB wrote; save it again")
+        if sum(math.prod(map(int, shape)) for _, shape, _ in whosmat(file)) > path.stat().st_size:
+            raise InputError("it holds less than it claims; save or copy it again")
+        return {name: np.asarray(value) for name, value in loadmat(file, squeeze_me=True).items()}
 
 
 def _hdf5_variables(path: Path) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from scipy.io import savemat
+from scipy.io import loadmat, savemat
 
 import afplug
+from afplug_readers._mat5 import Mat5
 from tests.readers.files import FS, ecg, noise, read, rr_ms, saved
 
 
@@ -96,3 +97,25 @@ def test_mat_of_version_7_3(tmp_path):
     recording = read(tmp_path / "a.mat")
     assert recording.fs == FS
     np.testing.assert_array_equal(recording.ecg, ecg())
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_mat_variables_read_as_in_scipy(tmp_path, compressed):
+    variables = {
+        "matrix": np.arange(24, dtype=np.int16).reshape(3, 8),
+        "column": noise(9).astype(np.float32)[:, None],
+        "one": np.uint8(7),
+        "names": ["I  ", "aVR"],
+        "cells": np.array(["µV", "mV"], dtype=object),
+    }
+    path = mat(tmp_path, variables | {"complex": [1j, 2j]}, do_compression=compressed)
+    ours, theirs = Mat5(path.read_bytes()).variables, loadmat(path, squeeze_me=True)
+    assert ours.keys() == variables.keys()
+    for name in variables:
+        np.testing.assert_array_equal(ours[name], theirs[name])
+
+
+def test_cut_off_mat_gives_what_it_has(tmp_path):
+    path = saved(tmp_path, mat(tmp_path, {"fs": FS, "ecg": ecg()}).read_bytes()[:-803])
+    with pytest.warns(afplug.InputWarning, match="cut off"):
+        np.testing.assert_array_equal(afplug.read(path).ecg, ecg()[:-101])

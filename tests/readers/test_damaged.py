@@ -92,6 +92,9 @@ def originals(folder):
                 lambda file: savemat(file, {"ecg": ecg(3), "fs": 250}, do_compression=True)
             ),
             "mat 4": to_bytes(lambda file: savemat(file, {"fs": 250, "ecg": ecg(3)}, format="4")),
+            "mat 5": to_bytes(
+                lambda file: savemat(file, {"s": {"fs": 250, "a": "b"}, "x": ecg(3)})
+            ),
             "xlsx": to_bytes(workbook),
         }
     )
@@ -100,7 +103,7 @@ def originals(folder):
 NAMES = [
     "r.hea", "m.hea", "beats.hea", "beats.atr", "ecg.edf", "beats.edf", "ecg.csv", "beats.csv",
     "apple", "hrm", "polar", "opensignals", "one line", *ECG_TABLES, *RR_TABLES, "utf-16", "edf+d",
-    "ishne", "kardia", "npy", "mat", "mat 4", "xlsx",
+    "ishne", "kardia", "npy", "mat", "mat 4", "mat 5", "xlsx",
 ]  # fmt: skip
 
 
