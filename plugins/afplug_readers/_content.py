@@ -135,11 +135,8 @@ def _by_shape(
             if _is_named_otherwise(table, intervals[0]):
                 warn(table.path, "only their size says that its values are intervals (--content)")
             return "rr", intervals
-        if (
-            not fs
-            and len(columns) < 8
-            and any(are_heart_rates(column.present) for column in columns)
-        ):
+        few = len(columns) < 8  # among many, one is bound to have the size of a heart rate
+        if few and not fs and any(are_heart_rates(column.present) for column in columns):
             raise InputError(HEART_RATES)
         if "beats" in paces:
             raise InputError(

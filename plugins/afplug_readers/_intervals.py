@@ -86,6 +86,9 @@ def rr_recording(
         notes.append(f"{is_gap.sum()} flagged intervals count as gaps")
     if times is not None and np.isfinite(times[rows]).mean() > 0.9:
         lost = _lost_time(intervals, times[rows])
+        span = np.nanmax(times[rows]) - np.nanmin(times[rows])
+        if abs(intervals.sum() + lost.sum() - span) > 60 + 0.1 * span:
+            warn(path, "its intervals do not add up to its times, so beats are lost or repeated")
         if lost.any():
             notes.append(f"the clock shows {np.count_nonzero(lost)} dropouts, which count as gaps")
     else:
