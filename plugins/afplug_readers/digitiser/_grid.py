@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
@@ -11,23 +13,37 @@ from scipy.signal import find_peaks
 from afplug.base import FloatArray, compiled
 
 MOST_SKEW = 10.0  # degrees
-STRIP = 8  # pixels
+STRIP = BLOCK = 8  # pixels
 FEWEST_LINES = 12
 PADDING = 16
 USUAL_WIDTH = 250.0  # mm
+
+Real = TypeVar("Real", np.float32, np.float64)
 
 
 def skew(darkness: NDArray[np.float32]) -> float:
     """The degrees by which horizontal lines fall towards the right."""
     height, count = darkness.shape[0], darkness.shape[1] // STRIP
-    strips = darkness[:, : count * STRIP].reshape(height, count, STRIP).mean(axis=2).T
-    strips = np.ascontiguousarray(strips - uniform_filter1d(strips, 15, axis=1))
-    middle = strips[max(0, count // 2 - 40) : count // 2 + 40]
+    strips = subdued(darkness[:, : count * STRIP]).reshape(height, count, STRIP).mean(axis=2).T
+    strips = np.ascontiguousarray(without_blocks(strips - uniform_filter1d(strips, 15, axis=1)))
+    middle = strips[max(0, count // 2 - 50) : count // 2 + 50]
     angle = 0.0
     for part, reach, step in ((middle, MOST_SKEW, 0.1), (strips, 0.2, 0.02), (strips, 0.02, 0.004)):
         angles = angle + np.linspace(-reach, reach, 2 * round(reach / step) + 1)
-        angle = angles[np.argmax(_sharpness(part, np.tan(np.radians(angles)) * STRIP))]
+        sharpness = _sharpness(part, np.tan(np.radians(angles)) * STRIP)
+        angle = np.median(angles[sharpness == sharpness.max()])  # whole pixels make ties
     return float(angle)
+
+
+def subdued(darkness: NDArray[np.float32]) -> NDArray[np.float32]:
+    """With the trace and the text no darker than the grid."""
+    return np.minimum(darkness, max(float(np.quantile(darkness[::5, ::3], 0.95)), 0.03))
+
+
+def without_blocks(profiles: NDArray[Real]) -> NDArray[Real]:
+    """Without what repeats every eight pixels, as JPEG's blocks would pass for a grid."""
+    means = np.array([profiles[..., phase::BLOCK].mean() for phase in range(BLOCK)])
+    return profiles - np.resize(means - means.mean(), profiles.shape[-1])
 
 
 @compiled

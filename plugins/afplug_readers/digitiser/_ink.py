@@ -43,13 +43,17 @@ def without_grid(darkness: Levels, mm: float) -> Levels:
     return ((darkness - grid).clip(0) / np.maximum(1 - grid, 0.5)) ** np.float32(GAMMA)
 
 
-def ink_of(strength: Levels, mm: float) -> tuple[Mask, float]:
+def ink_of(strength: Levels, darkness: Levels, mm: float) -> tuple[Mask, float]:
     """The pixels that may be trace, and the threshold that they passed."""
     sample = strength[::2, ::3]
     sample = sample[sample > 0.02]
     strong = max(FAINTEST, float(threshold_otsu(sample))) if len(sample) else 1.0
     threshold = 0.8 * strong
     mask = strength > threshold
+    # Where the trace crosses a grid line, taking the line away has nicked it.
+    reach = round(0.35 * mm)
+    mask |= _between(mask, reach) & (darkness > (threshold / 2) ** (1 / GAMMA))
+    mask |= _between(mask.T, reach).T & (darkness > 0.7)
     labels, count = ndimage.label(mask, EIGHT_WAYS)
     owners = labels[mask]
     area = np.bincount(owners, minlength=count + 1)
@@ -63,6 +67,15 @@ def ink_of(strength: Levels, mm: float) -> tuple[Mask, float]:
         if height < 8 * mm and width < 60 * mm and (solid or runs[label] > 1.3 * width):
             keep[label] = False  # a letter or a word
     return keep[labels], threshold
+
+
+def _between(mask: Mask, reach: int) -> Mask:
+    """The pixels that have ink within `reach` both above and below them."""
+    above, below = np.zeros_like(mask), np.zeros_like(mask)
+    for shift in range(1, reach + 1):
+        above[shift:] |= mask[:-shift]
+        below[:-shift] |= mask[shift:]
+    return above & below
 
 
 def _cells(darkness: Levels, size: int) -> Levels:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from afplug.base import FloatArray
 from afplug_readers import _stored
@@ -110,9 +111,13 @@ def _run(pieces: list[Piece], scales: Mapping[Sheet, Scale]) -> FloatArray:
         along = piece.row.x - piece.row.left + start
         x.append(along[along < end])
         y.append((piece.row.y[along < end] - baseline) / scales[piece.sheet].gain)
-    seconds = np.concatenate(x) / speed
+    seconds, values = np.concatenate(x) / speed, np.concatenate(y)
     times = np.arange(int(seconds[-1] * RATE + 0.5) + 1) / RATE
-    millivolts = np.interp(times, seconds, np.concatenate(y))
+    steps = np.diff(seconds)
+    if steps.min() > max(2 / RATE, 0.6 * steps.max()) and np.isfinite(values).all():
+        millivolts = CubicSpline(seconds, values)(times)  # straight lines would blunt a slow rate
+    else:
+        millivolts = np.interp(times, seconds, values)
     return millivolts - np.nanmedian(millivolts)
 
 
@@ -126,9 +131,16 @@ def _advances(pieces: list[Piece]) -> FloatArray:
     widths = np.array([row.width for row in rows[:-1]])
     if not len(widths):
         return widths
-    if not pieces[0].sheet.exact:  # the pen's width adds to a row
-        rounded = np.rint((widths - 0.2) / ROUND) * ROUND
-        return np.where(np.abs(widths - 0.2 - rounded) < 0.5, rounded, widths - 0.2)
+    if not pieces[0].sheet.exact:
+        # Ink ends vaguely, but rows that are alike and nearly round show by how much.
+        every = np.array([row.width for row in rows])
+        usual = every[np.argmax([np.sum(np.abs(every - width) < 0.6) for width in every])]
+        alike = np.abs(every - usual) < 0.6
+        measured = float(np.median(every[alike]))
+        true = round(measured / ROUND) * ROUND
+        if alike.sum() < 2 or not -0.4 < measured - true < 0.55:
+            return widths
+        return np.where(alike[:-1], true, widths - (measured - true))
     # Some devices draw the last sample of a row again as the first of the next.
     step = float(np.median([_step(row) for row in rows]))
     for extra in (0.0, step):
@@ -144,7 +156,8 @@ def _drops(pieces: list[Piece]) -> list[float]:
     The trace says so where it runs on smoothly. Where a row ends within a QRS complex it does not,
     but rows are evenly spaced, so the other joins do.
     """
-    joins = list(pairwise(pieces))
+    if not (joins := list(pairwise(pieces))):
+        return []
     inset = 0.0 if pieces[0].sheet.exact else 0.2
     jumps, doubts = [], []
     for a, b in joins:
@@ -153,18 +166,22 @@ def _drops(pieces: list[Piece]) -> list[float]:
         doubt = np.ptp(end) + np.ptp(start) + 0.05 + inset
         jumps.append(end[0] - start[0] if np.isfinite(doubt) else a.row.level - b.row.level)
         doubts.append(doubt if np.isfinite(doubt) else 3.0)
-    kinds = [(a.sheet is b.sheet, b.slot - a.slot) for a, b in joins]
-    drops = []
-    for (a, b), kind, jump, doubt in zip(joins, kinds, jumps, doubts, strict=True):
-        alike = np.array([other == kind for other in kinds])
-        weights = np.array(doubts)[alike] ** -2.0
-        even = float(
-            np.quantile(np.array(jumps)[alike], 0.5, weights=weights, method="inverted_cdf")
-        )
+    strides = np.array([b.slot - a.slot for a, b in joins])
+    on_a_page = np.array([a.sheet is b.sheet for a, b in joins]) & (strides > 0)
+    pitch, spread = 0.0, 0.0
+    if on_a_page.any():
+        weights, stride = np.array(doubts)[on_a_page] ** -2.0, strides[on_a_page][0]
+        pitches = np.array(jumps)[on_a_page] / strides[on_a_page] * stride
+        pitch = float(np.quantile(pitches, 0.5, weights=weights, method="inverted_cdf"))
         spread = weights.max() ** -0.5
-        if spread < 1.5 and abs(jump - even) < 2 * (doubt + spread):
-            whole = round(even / 5) * 5
-            drops.append(whole if abs(even - whole) < spread else even)
+        if abs(pitch - round(pitch / 5) * 5) < spread:
+            pitch = round(pitch / 5) * 5
+        pitch /= stride
+    drops = []
+    for (a, b), stride, jump, doubt in zip(joins, strides, jumps, doubts, strict=True):
+        aligned = a.sheet is b.sheet or a.sheet.exact  # scans shift from page to page
+        if aligned and spread < 1.5 and abs(jump - pitch * stride) < 2 * (doubt + spread):
+            drops.append(pitch * stride)
         elif doubt < 1.5:
             drops.append(jump)
         else:

@@ -13,6 +13,7 @@ from afplug_readers.digitiser._likeness import Beats, change, synchrony, typical
 from afplug_readers.digitiser._sheet import Phrase, Row, Sheet
 
 MOST_LEADS = 15
+MOST_PAGES_COMPARED = 8
 IN_STEP = 0.4  # in synchrony
 ANOTHER_LEAD = 0.13  # in change of shape
 ASSUMED_NAMES = "lead names assumed from the standard order"
@@ -65,12 +66,13 @@ def _twelve_lead_names(rows: list[Row], speed: float) -> list[list[str]]:
             continue
         if typical([synchrony(a, b, speed) for a, b in combinations(block, 2)]) < IN_STEP:
             continue
+        if _likeness.are_limb_leads(block, speed, 0.5, 1.0):
+            return []
         edges = list(pairwise(np.linspace(0, 1, columns + 1)))
-        shapes = [[Beats.of(row, speed).shapes(*edge) for edge in edges] for row in block]
-        changes = [[change(a, b) for a, b in pairwise(row)] for row in shapes]
-        in_halves = columns == 2 and typical([row[0] for row in changes[3:]]) > ANOTHER_LEAD
-        in_quarters = columns == 4 and typical([c for row in changes for c in row]) > ANOTHER_LEAD
-        if in_halves or in_quarters:
+        shapes = [[Beats.of(row, speed).shapes(*edge) for edge in edges] for row in block[-3:]]
+        changed = typical([change(a, b) for row in shapes for a, b in pairwise(row)])
+        limbs_first = _likeness.are_limb_leads(block, speed, *edges[0])
+        if changed > ANOTHER_LEAD * (0.5 if limbs_first else 1.5):
             return [list(STANDARD[n::depth]) if n < depth else [] for n in range(len(rows))]
     return []
 
@@ -80,7 +82,7 @@ def _in_columns(sheet: Sheet, names: list[list[str]], speed: float) -> list[Piec
     for slot, (row, row_names) in enumerate(zip(sheet.rows, names, strict=True)):
         edges = np.linspace(row.left, row.right, max(len(row_names), 1) + 1)
         if sheet.exact and row.lifts:
-            lifts = np.array(row.lifts)
+            lifts = np.array(row.lifts)[:, 1]
             nearest = lifts[np.abs(lifts - edges[1:-1, None]).argmin(axis=1)]
             edges[1:-1] = np.where(np.abs(nearest - edges[1:-1]) < 8, nearest, edges[1:-1])
         # In a picture, the mark between two leads is ink like any other.
@@ -118,7 +120,7 @@ def _in_groups(
     names = [f"ECG {chr(ord('A') + n)}" for n in range(count)]
     if count == 1:
         names = [only_lead_named(first.text)]
-    elif count == 12 or (count == 6 and _likeness.are_limb_leads(first.rows, speed)):
+    elif count == 12 or (count == 6 and _likeness.are_limb_leads(first.rows[:6], speed)):
         names = list(STANDARD[:count])
         notes.append(ASSUMED_NAMES)
     printed = {n % count: x[0].text for _, _, labels in pages for n, x in enumerate(labels) if x}
@@ -143,21 +145,29 @@ def _other_leads(these: list[Row], those: list[Row], speed: float) -> bool:
 
 def _leads_at_once(pages: list[tuple[list[Row], float]]) -> int:
     """The size of group that puts together the rows that beat in step, and no others."""
-    pairs = [
-        (n, synchrony(a, b, speed), a, b, speed)
+    sizes = [
+        size for size in range(2, MOST_LEADS + 1) if all(len(rows) % size == 0 for rows, _ in pages)
+    ]
+    if not sizes:
+        return 1
+    pages = pages[:MOST_PAGES_COMPARED]
+    steps = [
+        (n, synchrony(a, b, speed))
         for rows, speed in pages
         for n, (a, b) in enumerate(pairwise(rows), start=1)
     ]
-    sizes = [
-        size for size in range(1, MOST_LEADS + 1) if all(len(rows) % size == 0 for rows, _ in pages)
-    ]
-    best = max(sizes, key=lambda size: sum(s - IN_STEP for n, s, *_ in pairs if n % size))
-    within = [pair for pair in pairs if pair[0] % best]
-    if typical([step for _, step, *_ in within]) < IN_STEP:
-        return 1
-    between = [step for n, step, *_ in pairs if n % best == 0]
-    if len(between) > 1 and typical(between) < IN_STEP / 2:
+    best = max(sizes, key=lambda size: sum(step - IN_STEP for n, step in steps if n % size))
+    in_step = typical([step for n, step in steps if n % best])
+    between = [step for n, step in steps if n % best == 0]
+    if len(between) > 1 and in_step > 1.25 * IN_STEP and typical(between) < in_step - IN_STEP:
         return best
     # A steady pulse can put the rows of one lead in step too, but then their beats look alike.
-    changes = [change(*(Beats.of(row, v).shapes() for row in (a, b))) for *_, a, b, v in within]
-    return best if typical(changes) > ANOTHER_LEAD / 2 else 1
+    shapes = [[Beats.of(row, speed).shapes() for row in rows] for rows, speed in pages]
+
+    def changed(apart: int) -> float:
+        return typical([change(a, b) for s in shapes for a, b in zip(s, s[apart:], strict=False)])
+
+    if in_step + min(changed(1), 0.3) < 1.6 * IN_STEP:
+        return 1
+    divisors = (size for size in range(1, best) if best % size == 0)
+    return next((size for size in divisors if changed(size) < ANOTHER_LEAD / 2), best)

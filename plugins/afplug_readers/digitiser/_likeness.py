@@ -15,6 +15,8 @@ from afplug_readers.digitiser._sheet import Row
 RATE = 250  # Hz
 BEFORE, AFTER, SLACK = 30, 80, 10  # samples around a beat
 MOST_BEATS = 24
+# Einthoven's and Goldberger's: these sums of I, II, III, aVR, aVL and aVF are zero.
+LIMB_LAWS = np.array([[1, -1, 1, 0, 0, 0], [1, 1, 0, 2, 0, 0], [0, 0, 0, 1, 1, 1]])
 
 
 class Beats:
@@ -37,12 +39,13 @@ class Beats:
     @cached_property
     def envelope(self) -> FloatArray:
         """About 1 at each QRS complex, whatever its height and sign."""
-        steep = uniform_filter1d(np.gradient(self.wave) ** 2, 21).clip(0)
-        return steep / np.maximum(maximum_filter1d(steep, 2 * RATE), 0.01 * steep.max() + 1e-9)
+        slope = np.gradient(uniform_filter1d(self.wave, 5))  # smooth, for hum and pacing spikes
+        steep = uniform_filter1d(np.abs(slope), 25).clip(0) ** 1.5
+        return steep / np.maximum(maximum_filter1d(steep, 2 * RATE), 0.03 * steep.max() + 1e-9)
 
     @cached_property
     def peaks(self) -> IntArray:
-        return find_peaks(uniform_filter1d(self.envelope, 15), 0.3, distance=RATE // 4)[0]
+        return find_peaks(uniform_filter1d(self.envelope, 15), 0.4, distance=RATE // 4)[0]
 
     def shapes(self, start: float = 0.0, end: float = 1.0) -> FloatArray:
         """The beats that lie wholly between two shares of the row. Shape (n, samples)."""
@@ -64,24 +67,20 @@ def synchrony(a: Row, b: Row, speed: float) -> float:
     return correlation(Beats(a, speed, *span).envelope, Beats(b, speed, *span).envelope)
 
 
-def difference(these: FloatArray, those: FloatArray) -> float:
-    """How far beats are from their closest match among others: 0 if alike, 0.7 if unrelated.
+def change(these: FloatArray, those: FloatArray) -> float:
+    """How much more two sets of beats differ from each other than within themselves.
 
-    NaN if there are none.
+    Each beat meets its closest match, so ectopic beats do no harm. It is about 0 for one lead,
+    up to 0.7 for two, and NaN without beats.
     """
     if not len(these) or not len(those):
         return float("nan")
-    a = _levelled(these[:, SLACK:-SLACK])
-    b = _levelled(sliding_window_view(those, BEFORE + AFTER, axis=1).reshape(-1, BEFORE + AFTER))
-    size_a, size_b = np.linalg.norm(a, axis=1)[:, None], np.linalg.norm(b, axis=1)
-    apart = np.sqrt((size_a**2 + size_b**2 - 2 * a @ b.T).clip(0)) / (size_a + size_b + 1e-9)
-    return float(np.median(apart.min(axis=1)))
-
-
-def change(these: FloatArray, those: FloatArray) -> float:
-    """How much more two sets of beats differ from each other than within themselves."""
-    within = [difference(beats[::2], beats[1::2]) for beats in (these, those)]
-    return difference(these, those) - min((d for d in within if d == d), default=0.08)
+    within = [
+        np.median((_distances(beats, beats) + np.eye(len(beats))).min(axis=1))
+        for beats in (these, those)
+        if len(beats) > 1
+    ]
+    return float(np.median(_distances(these, those).min(axis=1)) - min(within, default=0.08))
 
 
 def typical(values: list[float]) -> float:
@@ -89,11 +88,14 @@ def typical(values: list[float]) -> float:
     return float(np.median([value for value in values if value == value] or [0.0]))
 
 
-def are_limb_leads(rows: list[Row], speed: float) -> bool:
-    """Whether the first three obey Einthoven's law, that I + III = II."""
-    span = max(row.left for row in rows[:3]), min(row.right for row in rows[:3])
-    one, two, three = (Beats(row, speed, *span).detail for row in rows[:3])
-    return bool(np.linalg.norm(one + three - two) < 0.25 * np.linalg.norm([one, two, three]))
+def are_limb_leads(rows: list[Row], speed: float, start: float = 0.0, end: float = 1.0) -> bool:
+    """Whether three or six rows obey the limb leads' laws, between two shares of their width."""
+    left, right = max(row.left for row in rows), min(row.right for row in rows)
+    span = left + start * (right - left), left + end * (right - left)
+    leads = np.array([Beats(row, speed, *span).detail for row in rows])
+    laws = LIMB_LAWS[: 1 if len(rows) == 3 else None, : len(rows)]
+    breach = np.abs(laws @ leads).sum(axis=1) / (np.abs(laws) @ np.abs(leads).sum(axis=1) + 1e-9)
+    return bool(breach.mean() < (0.15 if len(rows) == 3 else 0.3))
 
 
 def runs_backwards(rows: list[Row]) -> bool:
@@ -106,6 +108,15 @@ def runs_backwards(rows: list[Row]) -> bool:
             before, after = (beats.wave[peaks[:, None] + side * offsets] for side in (-1, 1))
             lead += np.median(before.std(axis=1) - after.std(axis=1))
     return bool(lead > 0)
+
+
+def _distances(these: FloatArray, those: FloatArray) -> FloatArray:
+    """From each beat to each, at the best shift, as a share of their sizes."""
+    a = _levelled(these[:, SLACK:-SLACK])
+    b = _levelled(sliding_window_view(those, BEFORE + AFTER, axis=1).reshape(-1, BEFORE + AFTER))
+    size_a, size_b = np.linalg.norm(a, axis=1)[:, None], np.linalg.norm(b, axis=1)
+    apart = np.sqrt((size_a**2 + size_b**2 - 2 * a @ b.T).clip(0)) / (size_a + size_b + 1e-9)
+    return apart.reshape(len(these), len(those), -1).min(axis=2)
 
 
 def _levelled(beats: FloatArray) -> FloatArray:

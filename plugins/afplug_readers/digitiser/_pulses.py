@@ -9,7 +9,7 @@ from afplug_readers.digitiser._sheet import Pulse, Row
 
 STEP = 0.05  # mm
 REACH = 26.0  # mm from the end of a row
-EDGE = round(1.0 / STEP)
+EDGE = round(1.2 / STEP)
 LOWEST = 1.8
 LONGEST_FOOT = 4.0
 HALF_A_SECOND = 12.5  # mm, at the usual speed
@@ -24,8 +24,30 @@ def without_pulses(row: Row, *, exact: bool) -> tuple[Row | None, list[Pulse]]:
             if (rest := row.between(found[1], row.right)) is None:
                 return None, pulses
             row = rest
-        row = Row(-row.x[::-1], row.y[::-1], tuple(-x for x in row.lifts[::-1]))
+        row = row.turned().scaled(1, -1)
     return row, pulses
+
+
+def all_without_pulses(rows: list[Row]) -> tuple[list[Row], list[Pulse]]:
+    """The same for a page of pixels. Where most rows have a pulse, a blurred one goes as well."""
+    trimmed = [without_pulses(row, exact=False) for row in rows]
+    left, right = -np.inf, np.inf
+    spans = [(row.left, row.right) for row, pulses in trimmed if row and pulses]
+    if len(spans) > len(rows) / 2:
+        left, right = min(start for start, _ in spans), max(end for _, end in spans)
+    kept = [row if pulses else row.between(left, right) for row, pulses in trimmed if row]
+    return _without_ticks([row for row in kept if row]), [
+        pulse for _, pulses in trimmed for pulse in pulses
+    ]
+
+
+def _without_ticks(rows: list[Row]) -> list[Row]:
+    """Without a level dash, such as an axis' tick, that makes each row outlast its seconds."""
+    excess = np.median([row.width for row in rows] or [0]) % (2 * HALF_A_SECOND) - 0.1
+    dashes = [row.at(row.left + np.linspace(0.3, excess - 0.3)) for row in rows]
+    if len(rows) < 2 or not 0.7 < excess < 3 or not np.ptp(dashes, axis=1).max() < 0.15:
+        return rows
+    return [row.between(row.left + excess, row.right) or row for row in rows]
 
 
 def _leading_pulse(row: Row, exact: bool) -> tuple[Pulse, float] | None:
@@ -35,41 +57,45 @@ def _leading_pulse(row: Row, exact: bool) -> tuple[Pulse, float] | None:
     y = np.interp(x, row.x[known], row.y[known])
     # A pulse without feet starts or ends on a vertical, which sampling would step over.
     x, y = np.r_[x[0], x, x[-1] + STEP], np.r_[row.y[0], y, y[-1]]
-    tolerance, narrowest = (0.06, 0.8) if exact else (0.35, 1.6)
+    tolerance, narrowest = (0.06, 0.8) if exact else (0.25, 1.8)
     flat = maximum_filter1d(y, 13) - minimum_filter1d(y, 13) < tolerance
     for first, stop in np.flatnonzero(np.diff(flat, prepend=False, append=False)).reshape(-1, 2):
         top = float(np.median(y[first:stop]))
-        below = np.flatnonzero(y < top - LOWEST)
-        before, after = below[below < first], below[below >= stop]
-        if not len(before) or not len(after) or np.ptp(y[first:stop]) > 2 * tolerance:
+        depths = [
+            top - y[side].min() for side in (slice(0, first + 1), slice(stop - 1, stop + EDGE))
+        ]
+        if min(depths) < LOWEST or np.ptp(y[first:stop]) > 2 * tolerance:
             continue
-        rise, fall = before[-1], after[0]
-        if max(first - rise, fall - stop) > EDGE or not narrowest <= x[fall] - x[rise] <= 11.5:
+        rise = np.flatnonzero(y[:first] < top - 0.8 * depths[0])[-1]
+        fall = stop + np.flatnonzero(y[stop:] < top - 0.8 * depths[1])[0]
+        width = x[fall] - x[rise]
+        level = STEP * np.sum(np.abs(y[rise:fall] - top) < tolerance)
+        if first - rise > EDGE or not narrowest <= width <= 11.5 or level < 0.72 * width:
             continue
-        foot = y[: max(rise - EDGE, 0)]
+        foot = y[: max(rise - EDGE // 2, 0)]
         if len(foot) and (np.ptp(foot) > 1.0 or x[rise] - row.left > 10):
             continue
-        depths = top - y[max(rise - EDGE, 0) : rise + 1].min(), top - y[fall : fall + EDGE].min()
         height = top - float(np.median(foot)) if len(foot) > 4 else max(depths)
-        landed = fall + int(np.argmax(top - y[fall : fall + EDGE] > depths[1] - tolerance))
-        return Pulse(x[fall] - x[rise], height), _end_of_foot(row, x[landed], exact)
+        landed = fall + int(np.argmax(top - y[fall : stop + EDGE] > depths[1] - tolerance))
+        return Pulse(width, height), _end_of_foot(row, x[landed], exact)
     return None
 
 
 def _end_of_foot(row: Row, landed: float, exact: bool) -> float:
-    if lifts := [x for x in row.lifts if landed - 0.3 < x < landed + LONGEST_FOOT + 2]:
-        return lifts[0] - 1e-9
-    if not exact:  # the foot cannot be told from a flat signal, but rows last a round time
-        start = row.right - (row.right - landed + 0.5) // HALF_A_SECOND * HALF_A_SECOND
-        return max(start, landed) if start < landed + LONGEST_FOOT else landed + 0.3
-    near = (row.x >= landed - STEP) & (row.x <= landed + 2 * LONGEST_FOOT)
+    near = (row.x >= landed - STEP) & (row.x <= landed + 2 * LONGEST_FOOT) & np.isfinite(row.y)
     x, y = row.x[near], row.y[near]
+    for up, down in row.lifts:
+        if landed - 0.3 < down and up < landed + LONGEST_FOOT:
+            return down - 1e-9
     if len(x) < 2:
         return landed
-    base = row.at(np.array([landed]))[0]
-    on_foot = np.flatnonzero(np.abs(y - base) < 0.06)
-    if not len(on_foot):
-        return landed
-    first = on_foot[0]
-    moved = np.flatnonzero(np.abs(y[first:] - y[first]) > 1e-3)
-    return float(x[first + moved[0] - 1] if len(moved) else x[-1]) + 1e-9
+    if exact:
+        first = int(np.argmax(np.abs(y - row.at(np.array([landed]))) < 0.06))
+        moved = np.flatnonzero(np.abs(y[first:] - y[first]) > 1e-3)
+        return float(x[first + moved[0] - 1] if len(moved) else x[-1]) + 1e-9
+    # In pixels a foot looks like any flat signal, but rows mostly last a round time.
+    start = row.right - (row.right - landed + 0.5) // HALF_A_SECOND * HALF_A_SECOND
+    foot = y[(x > landed + 0.3) & (x < start - 0.3)]
+    if start < landed + LONGEST_FOOT and (not len(foot) or np.ptp(foot) < 0.2):
+        return max(start, landed)
+    return landed + 1.0

@@ -11,7 +11,7 @@ from PIL import Image, ImageChops, ImageOps
 from afplug import InputError
 from afplug.base import FloatArray
 from afplug_readers.digitiser import _grid, _ink, _likeness, _tracing
-from afplug_readers.digitiser._pulses import without_pulses
+from afplug_readers.digitiser._pulses import all_without_pulses
 from afplug_readers.digitiser._sheet import NoTraceError, Pulse, Row, Sheet, assembled
 
 AMPLE_PIXELS = 2300  # on the shorter side; twice this and more is reduced
@@ -26,6 +26,7 @@ RESCAN = "scan it flat, in colour and at 300 dpi, or use the device's own PDF"
 class _Traced:
     rows: list[Row]
     mm: float
+    pen: float
     page: Image.Image
     sideways: bool
 
@@ -100,9 +101,7 @@ def _ruling(channel: Image.Image) -> float:
 
 
 def _profile(darkness: _ink.Levels) -> FloatArray:
-    """The darkness of each column, in which the trace counts for no more than the grid."""
-    limit = max(float(np.quantile(darkness[::5, ::3], 0.96)), 0.03)
-    return np.minimum(darkness, limit).mean(axis=0, dtype=np.float64)
+    return _grid.without_blocks(_grid.subdued(darkness).mean(axis=0, dtype=np.float64))
 
 
 def _measure(darkness: _ink.Levels, nominal: float | None) -> float | None:
@@ -112,13 +111,17 @@ def _measure(darkness: _ink.Levels, nominal: float | None) -> float | None:
         return None
     left, right = (_grid.period(half) for half in np.array_split(profile, 2))
     if left and right and MOST_STRETCH < abs(np.log(left / right)) < 0.17:
-        raise InputError(f"its squares differ in size, as in a photo taken at an angle; {RESCAN}")
+        raise NoTraceError(f"its squares differ in size, as in a photo taken at an angle; {RESCAN}")
     return _grid.millimetre(repeat, max(darkness.shape), nominal)
 
 
 def _best_tracing(views: list[Image.Image], mm: float) -> _Traced:
     if mm < LEAST_PIXELS_A_MM:
-        raise InputError(
+        # A small cutting has as few squares as a coarse page has large ones, but a stouter trace.
+        cutting = _traced(views[0], 5 * mm, sideways=False) if 5 * mm > LEAST_PIXELS_A_MM else None
+        if cutting and cutting.pen > 0.27:
+            return cutting
+        raise NoTraceError(
             f"at {mm * 25.4:.0f} dpi it is too coarse to trace, as that takes "
             f"{LEAST_PIXELS_A_MM * 25.4:.0f}; {RESCAN}"
         )
@@ -134,8 +137,9 @@ def _best_tracing(views: list[Image.Image], mm: float) -> _Traced:
 
 
 def _traced(view: Image.Image, mm: float, *, sideways: bool, sure: bool = False) -> _Traced | None:
-    strength = _ink.without_grid(_ink.darkness_of(view), mm)
-    mask, threshold = _ink.ink_of(strength, mm)
+    darkness = _ink.darkness_of(view)
+    strength = _ink.without_grid(darkness, mm)
+    mask, threshold = _ink.ink_of(strength, darkness, mm)
     if not 0 < mask.mean() < 0.25:
         return None
     runs = _tracing.Runs.of(mask, strength, threshold)
@@ -146,7 +150,7 @@ def _traced(view: Image.Image, mm: float, *, sideways: bool, sure: bool = False)
         mm *= 5 if pen > THINNEST_PEN else 0.2
         return _traced(view, mm, sideways=sideways, sure=True) if mm >= LEAST_PIXELS_A_MM else None
     rows = assembled(_tracing.pieces(runs, paths, mm))
-    return _Traced(rows, mm, view, sideways) if rows else None
+    return _Traced(rows, mm, pen, view, sideways) if rows else None
 
 
 def _upright(traced: _Traced) -> tuple[list[Row], list[Pulse], bool]:
@@ -154,10 +158,9 @@ def _upright(traced: _Traced) -> tuple[list[Row], list[Pulse], bool]:
 
     Pulses point upwards. Without any, T waves follow their QRS complexes.
     """
-    ways = []
-    for rows in (traced.rows, [row.turned() for row in traced.rows[::-1]]):
-        trimmed = [without_pulses(row, exact=False) for row in rows]
-        ways.append(([row for row, _ in trimmed if row], [p for _, ps in trimmed for p in ps]))
+    ways = [
+        all_without_pulses(rows) for rows in (traced.rows, [r.turned() for r in traced.rows[::-1]])
+    ]
     if len(ways[0][1]) != len(ways[1][1]):
         turned = len(ways[1][1]) > len(ways[0][1])
     else:

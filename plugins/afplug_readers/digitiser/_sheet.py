@@ -30,12 +30,12 @@ class Row:
     Attributes:
         x: Never decreasing.
         y: NaN in a gap.
-        lifts: The x at which the pen was put down again.
+        lifts: The x at which the pen was lifted, and at which it was put down again.
     """
 
     x: FloatArray
     y: FloatArray
-    lifts: tuple[float, ...] = ()
+    lifts: tuple[tuple[float, float], ...] = ()
 
     @property
     def left(self) -> float:
@@ -68,11 +68,16 @@ class Row:
         if len(known) < 2:
             return None
         part = slice(known[0], known[-1] + 1)
-        return Row(self.x[part], self.y[part], tuple(x for x in self.lifts if left < x < right))
+        lifts = tuple((up, down) for up, down in self.lifts if left < up and down < right)
+        return Row(self.x[part], self.y[part], lifts)
 
     def turned(self) -> Row:
         """As it looks with the page upside down."""
-        return Row(-self.x[::-1], -self.y[::-1], tuple(-x for x in self.lifts[::-1]))
+        return Row(-self.x[::-1], -self.y[::-1], tuple((-b, -a) for a, b in self.lifts[::-1]))
+
+    def scaled(self, across: float, up: float) -> Row:
+        lifts = tuple((a * across, b * across) for a, b in self.lifts)
+        return Row(self.x * across, self.y * up, lifts)
 
 
 class Pulse(NamedTuple):
@@ -121,10 +126,7 @@ class Sheet:
 
         return replace(
             self,
-            rows=[
-                Row(row.x * factor, row.y * factor, tuple(x * factor for x in row.lifts))
-                for row in self.rows
-            ],
+            rows=[row.scaled(factor, factor) for row in self.rows],
             pulses=[Pulse(width * factor, height * factor) for width, height in self.pulses],
             phrases=[Phrase(text, x * factor, y * factor) for text, x, y in self.phrases],
             picture=picture,
@@ -135,12 +137,12 @@ def chained(parts: list[Row]) -> Row:
     """Parts that follow each other on a line, as one row."""
     x, y, lifts = [parts[0].x], [parts[0].y], list(parts[0].lifts)
     for part in parts[1:]:
+        lifts += [(float(x[-1][-1]), part.left), *part.lifts]
         if part.left - x[-1][-1] > WIDEST_FILLED_GAP:
             x.append(np.array([(part.left + x[-1][-1]) / 2]))
             y.append(np.array([np.nan]))
         x.append(part.x)
         y.append(part.y)
-        lifts += [part.left, *part.lifts]
     return Row(np.maximum.accumulate(np.concatenate(x)), np.concatenate(y), tuple(lifts))
 
 
@@ -174,12 +176,17 @@ def assembled(pieces: Iterable[Row]) -> list[Row]:
     long = [row for row, inked in rows if inked >= NARROWEST_ROW]
     if not long:
         return []
-    lowest = min(long, key=lambda row: row.level)
+    # A recording's last row may be short, but it starts under the others and keeps their spacing.
+    long.sort(key=lambda row: -row.level)
+    drops = -np.diff([row.level for row in long])
+    least, most = (0.65 * drops.min(), 1.35 * drops.max()) if len(drops) else (15, 70)
     last = [
         row
         for row, inked in rows
         if 0.8 * row.width < inked < NARROWEST_ROW
-        and abs(row.left - lowest.left) < 3
-        and row.level < lowest.level - 8
+        and abs(row.left - long[-1].left) < (1 if len(drops) else 12)
     ]
-    return sorted(long + last, key=lambda row: -row.level)
+    for row in sorted(last, key=lambda row: -row.level):
+        if least < long[-1].level - row.level < most:
+            long.append(row)
+    return long

@@ -11,10 +11,11 @@ from scipy import ndimage
 from afplug.base import FloatArray, IntArray, compiled
 from afplug_readers.digitiser._ink import Levels, Mask
 from afplug_readers.digitiser._limits import MOST_ROWS
-from afplug_readers.digitiser._sheet import NARROWEST_PIECE, WIDEST_FILLED_GAP, Row
+from afplug_readers.digitiser._sheet import NARROWEST_PIECE, NARROWEST_ROW, WIDEST_FILLED_GAP, Row
 
 BAND = 45.0  # mm that a trace may stray from its baseline
 LONGEST_LEAP = 6.0  # mm without ink, within one piece
+WIDEST_PEN = 0.55  # mm; more is hum
 MOST_RUNS = 60  # in a band's column
 SKIP_COST, JUMP_COST = 0.7, 1.0  # for a pixel without ink, where a column with ink earns 1
 
@@ -76,32 +77,71 @@ def follow(runs: Runs, mm: float) -> list[IntArray]:
 
 def pen_width(runs: Runs, paths: list[IntArray]) -> float:
     """In pixels."""
-    longest = max(paths, key=len)
-    return float(np.quantile((runs.bottom - runs.top)[longest], 0.25))
+    # Hum and tremor thicken a trace, but hardly all of it.
+    return float(np.quantile((runs.bottom - runs.top)[np.concatenate(paths)], 0.1))
 
 
 def pieces(runs: Runs, paths: list[IntArray], mm: float) -> list[Row]:
     """The middle line of each path's ink, in mm from the top left corner."""
-    middle, pen = runs.middle, pen_width(runs, paths)
-    levels = np.array([np.median(middle[path]) for path in paths])
-    shared = np.bincount(np.concatenate(paths), minlength=len(middle)) > 1
+    pen, heights = pen_width(runs, paths), runs.bottom - runs.top
+    short = 2 * NARROWEST_ROW * mm  # and thick: a word that blur has run together
+    paths = [
+        path for path in paths if len(path) > short or np.quantile(heights[path], 0.25) < 2 * pen
+    ]
+    if not paths:
+        return []
+    paths = _uncrossed(runs, paths, mm)
+    levels = np.array([np.median(runs.middle[path]) for path in paths])
+    shared = np.bincount(np.concatenate(paths), minlength=len(heights)) > 1
+    owned = [path[~_crossed(shared[path], heights[path] > 2.5 * pen)] for path in paths]
+    contested = np.bincount(np.concatenate(owned), minlength=len(heights)) > 1
     rows = []
-    for path, level in zip(paths, levels, strict=True):
-        top, bottom = runs.top[path], runs.bottom[path]
-        # Where two traces run into each other, neither tip shows, so they meet half way.
+    for path, own, level in zip(paths, owned, levels, strict=True):
+        # Where two peaks run into each other, neither tip shows, so they meet half way.
         ceiling = (level + levels[levels < level - 5 * mm].max(initial=-np.inf)) / 2
         floor = (level + levels[levels > level + 5 * mm].min(initial=np.inf)) / 2
-        top, bottom = (np.where(shared[path], e.clip(ceiling, floor), e) for e in (top, bottom))
+        edges = runs.top[own], runs.bottom[own]
+        top, bottom = (np.where(contested[own], e.clip(ceiling, floor), e) for e in edges)
         column = runs.column[path]
         every = np.arange(column[0], column[-1] + 1)
-        y = _centre(np.interp(every, column, top), np.interp(every, column, bottom), pen)
+        y = _centre(
+            *(np.interp(every, runs.column[own], edge) for edge in (top, bottom)),
+            min(pen, WIDEST_PEN * mm),
+        )
         breaks = np.flatnonzero(np.diff(column) > 1)
         for before, after in zip(column[breaks], column[breaks + 1], strict=True):
             if after - before > WIDEST_FILLED_GAP * mm:
                 y[before + 1 - column[0] : after - column[0]] = np.nan
-        lifts = (column[breaks + 1] + 0.5) / mm
-        rows.append(Row((every + 0.5) / mm, -y / mm, tuple(lifts.tolist())))
+        lifts = (np.column_stack([column[breaks], column[breaks + 1]]) + 0.5) / mm
+        rows.append(Row((every + 0.5) / mm, -y / mm, tuple(map(tuple, lifts.tolist()))))
     return rows
+
+
+def _uncrossed(runs: Runs, paths: list[IntArray], mm: float) -> list[IntArray]:
+    """Two paths can change places where their traces touch, but rows keep their order."""
+    middle = runs.middle
+    paths = sorted(paths, key=lambda path: np.median(middle[path]))
+    for above in range(len(paths) - 1):
+        upper, lower = paths[above], paths[above + 1]
+        if not len(meetings := np.intersect1d(upper, lower)):
+            continue
+        uppers, lowers = (
+            np.split(path, np.searchsorted(path, meetings)) for path in (upper, lower)
+        )
+        for n, (a, b) in enumerate(zip(uppers, lowers, strict=True)):
+            if min(len(a), len(b)) > 6 * mm and np.median(middle[a]) > np.median(middle[b]):
+                uppers[n], lowers[n] = b, a
+        paths[above : above + 2] = np.concatenate(uppers), np.concatenate(lowers)
+    return paths
+
+
+def _crossed(shared: Mask, steep: Mask) -> Mask:
+    """Where another trace cuts through this one, which is level both before and after."""
+    crossed = np.zeros_like(shared)
+    for first, stop in np.flatnonzero(np.diff(shared, prepend=False, append=False)).reshape(-1, 2):
+        if first > 0 and stop < len(shared):
+            crossed[first:stop] = not (steep[first - 1] or steep[stop])
+    return crossed
 
 
 def _centre(top: FloatArray, bottom: FloatArray, pen: float) -> FloatArray:
@@ -111,7 +151,8 @@ def _centre(top: FloatArray, bottom: FloatArray, pen: float) -> FloatArray:
     in a trough. On a slope they agree. A column's middle alone would halve every R wave.
     """
     radius = pen / 2
-    offsets = np.arange(-int(radius), int(radius) + 1)
+    reach = int(radius)
+    offsets = np.arange(-reach, reach + 1)
     disc = np.sqrt(radius**2 - offsets**2)
     upper = ndimage.grey_dilation(top, structure=disc, mode="nearest")
     lower = ndimage.grey_erosion(bottom, structure=disc, mode="nearest")
@@ -123,7 +164,8 @@ def _centre(top: FloatArray, bottom: FloatArray, pen: float) -> FloatArray:
 def _is_line(runs: Runs, path: IntArray, around: IntArray, mm: float) -> bool:
     """Whether the path is one thin, wavy, almost unbroken line, unlike text, a rule or specks."""
     column, middle = runs.column[path], runs.middle[path]
-    if len(path) < 0.7 * (column[-1] - column[0] + 1):
+    width = column[-1] - column[0] + 1
+    if len(path) < (0.7 if width > NARROWEST_ROW * mm else 0.92) * width:
         return False
     if np.median(runs.bottom[path] - runs.top[path]) > 2.5 * mm:
         return False
