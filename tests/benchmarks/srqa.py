@@ -74,7 +74,7 @@ def run(clock=time.perf_counter):
                 "ours": ours,
                 "theirs": theirs,
                 "target": 30,
-                "note": f"all {len(windows):,} windows, cut and their `rr` read; equal within 1e-12",
+                "note": f"all {len(windows):,} windows, with `rr` read; equal within 1e-12",
             }
         )
     return rows
