@@ -165,9 +165,11 @@ def looks_like_ecg(values: FloatArray) -> bool:
 
 
 def _is_oversampled(values: FloatArray) -> bool:
-    """Whether each step nearly repeats the last, which even slow breathing does not do to RR."""
-    steps = np.diff(values)
-    return len(values) >= FEWEST_SAMPLES and bool(steps[1:] @ steps[:-1] > 0.87 * (steps @ steps))
+    """Whether it runs on in one direction for many rows, as a wave does and intervals do not."""
+    if len(values) < FEWEST_SAMPLES:
+        return False
+    near, far = (np.var(values[lag:] - values[:-lag]) for lag in (3, 12))
+    return bool(far > 7 * near)  # a random walk gives 4, and a smooth wave up to 16
 
 
 def _intervals_among(table: Table, values: list[int]) -> list[int]:

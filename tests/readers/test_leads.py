@@ -12,10 +12,10 @@ HUM = np.sin(np.arange(3000) * 2 * np.pi * 50 / FS) + noise(3000) / 10
 @pytest.mark.parametrize(
     ("kind", "names"),
     [
-        ("ecg", "II|MLII|aVR|V|V5|MCL1|CM5|ECG1|EKG|Lead I|ECG LL-RA|Lead_2|D2|ECG V1-Ref|mod.V1"),
+        ("ecg", "II|MLII|aVR|V|V5|MCL1|CM5|ECG1|EKG|Lead I|ECG LL-RA|Lead_2|ECG V1-Ref|mod.V1"),
         ("other", "ABP|PLETH|EEG Fpz-Cz|C3-A2|EMG|SpO2|HR|ECG HR|ECG_Status1|Accelerometer_X|HRV"),
-        ("anonymous", "|ch1|Channel 2|signal|record 100, signal 0|A2|value|column 3"),
-        ("unknown", "noise1|Var2"),
+        ("anonymous", "|ch1|Channel 2|signal|record 100, signal 0|A2|D2|Var2|value|column 3"),
+        ("unknown", "noise1|Spannung"),
     ],
 )
 def test_what_a_name_says(kind, names):

@@ -147,3 +147,5 @@ def test_a_nameless_pulse_wave_is_no_ecg(samples, tmp_path, name, channel):
     np.savetxt(tmp_path / "wave.txt", record.p_signal)
     with pytest.raises(afplug.InputError, match="smooth wave, such as a pulse"):
         afplug.read(tmp_path / "wave.txt", fs=record.fs)
+    with pytest.raises(afplug.InputError):
+        afplug.read(tmp_path / "wave.txt")
