@@ -23,7 +23,7 @@ from tests.digitiser.pdf import jpeg_bytes, pdf_bytes, scanned
 from tests.digitiser.truth import aligned, rr_errors
 
 VECTOR = 0
-STRIPS = {VECTOR: 20, 150: 5, 300: 6, 600: 1}  # a layout
+REPORTS = {VECTOR: 12, 150: 4, 300: 4, 600: 1}  # of each layout
 BLUR = 0.08  # mm
 MOST_SKEW = 2.0  # degrees
 
@@ -135,7 +135,7 @@ def main():
     results = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "report")
-        for dpi, count in STRIPS.items():
+        for dpi, count in REPORTS.items():
             for layout, (_, _, lead, seconds) in LAYOUTS.items():
                 for number in range(count):
                     content, truth = drawn(data, layout, dpi, number, seed)

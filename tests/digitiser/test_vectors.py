@@ -110,6 +110,8 @@ def test_a_plot_with_axes_and_ticks(read, strip, kind):
 
 def test_a_chart_of_the_heart_rate_is_not_signal(read, strip):
     summary, page = Page(A4[::-1]), three_rows(strip)
+    for hour in np.linspace(20, 270, 49):
+        summary.line([hour, hour], [10, 30], BLACK, 0.2)
     for on in (summary, page):
         on.line(np.linspace(20, 270, 500), 20 + np.random.default_rng(0).normal(0, 2, 500), BLACK)
     assert_faithful(read(pdf_bytes([summary, page])), strip[0]["I"], 300)

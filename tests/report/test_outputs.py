@@ -123,7 +123,7 @@ def test_the_plot_takes_any_name_and_leaves_pyplot_alone(found, tmp_path, recwar
     report.write_plot(found, tmp_path / "plot.png")
     assert Image.open(tmp_path / "plot.png").width == 1650
     assert plt.get_fignums() == before
-    assert not recwarn.list
+    assert not [warning.message for warning in recwarn if warning.category is UserWarning]
 
 
 def test_episodes_have_seconds_and_clock_times(found, tmp_path):

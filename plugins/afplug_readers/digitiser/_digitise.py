@@ -20,7 +20,7 @@ from afplug_readers.digitiser._layout import lay_out
 from afplug_readers.digitiser._limits import MOST_BYTES, check_pages
 from afplug_readers.digitiser._overlay import check_overlay, write_overlay
 from afplug_readers.digitiser._pictures import pages
-from afplug_readers.digitiser._sheet import NoTraceError, Sheet
+from afplug_readers.digitiser._sheet import NoTraceError, Ruling, Sheet
 from afplug_readers.digitiser._vector import vector_sheet
 
 DRAWN_PIXELS = 3400  # along a page that is no scan, and yet has no paths to take
@@ -69,7 +69,7 @@ def _pdf_sheets(path: Path) -> list[Sheet]:
         sheets = []
         for number, page in enumerate(_each_page(document), start=1):
             if sheet := vector_sheet(path, page, number):
-                sheets.append(sheet if sheet.has_grid else _with_painted_grid(sheet, page))
+                sheets.append(sheet if sheet.ruling else _with_painted_grid(sheet, page))
         if sheets:
             return sheets
         check_pages(len(document), scanned=True)
@@ -99,7 +99,7 @@ def _with_painted_grid(sheet: Sheet, page: Any) -> Sheet:
         return sheet
     # Pixels measure to about 0.1%, and a page that is that close to scale is exactly to scale.
     factor = nominal / measured if abs(nominal / measured - 1) > 0.002 else 1.0
-    return replace(sheet.scaled(factor), has_grid=True)
+    return replace(sheet.scaled(factor), ruling=Ruling.LINES)
 
 
 def _scanned(pictures: Iterable[tuple[Image.Image, float | None, str]]) -> list[Sheet]:
@@ -120,8 +120,8 @@ def _scanned(pictures: Iterable[tuple[Image.Image, float | None, str]]) -> list[
 
 def _on_ecg_paper(path: Path, sheets: list[Sheet], speed: float | None) -> list[Sheet]:
     """Without the pages whose lines may be any chart."""
-    if ruled := [sheet for sheet in sheets if sheet.has_grid]:
-        return ruled
+    if best := max(sheet.ruling for sheet in sheets):
+        return [sheet for sheet in sheets if sheet.ruling == best]
     if speed is None and not any(s.pulses or _scale.states_speed(s.text) for s in sheets):
         raise InputError(
             "it shows a line, but no ECG grid, calibration pulse or paper speed; "

@@ -12,7 +12,7 @@ Levels = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 
 GAMMA = 0.8  # lifts thin and faint strokes, which Otsu's threshold would give to the paper
-FAINTEST = 0.12
+FAINTEST, DARKEST = 0.12, 0.7  # bounds on that threshold
 GRID_LINE = 30.0  # mm; no stroke of a trace is this straight and this long
 RULE = 110.0  # mm; nor is a flat stretch, unless the lead is off
 EIGHT_WAYS = np.ones((3, 3), dtype=bool)
@@ -47,7 +47,7 @@ def ink_of(strength: Levels, darkness: Levels, mm: float) -> tuple[Mask, float]:
     """The pixels that may be trace, and the threshold that they passed."""
     sample = strength[::2, ::3]
     sample = sample[sample > 0.02]
-    strong = max(FAINTEST, float(threshold_otsu(sample))) if len(sample) else 1.0
+    strong = float(np.clip(threshold_otsu(sample), FAINTEST, DARKEST)) if len(sample) else 1.0
     threshold = 0.8 * strong
     mask = strength > threshold
     # Where the trace crosses a grid line, taking the line away has nicked it.

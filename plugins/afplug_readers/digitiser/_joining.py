@@ -69,7 +69,7 @@ def leads_of(pieces: list[Piece], scales: Mapping[Sheet, Scale]) -> list[Lead]:
 
 def _pauses(pieces: list[Piece], scales: Mapping[Sheet, Scale], trust_times: bool) -> FloatArray:
     """The seconds between each piece and the next: of a lost row or page, or by printed times."""
-    stamps = {}
+    stamps: dict[Piece, float] = {}
     for sheet in dict.fromkeys(piece.sheet for piece in pieces):
         own, times = [piece for piece in pieces if piece.sheet is sheet], times_of(sheet)
         if trust_times and len(own) == len(times):
@@ -78,6 +78,7 @@ def _pauses(pieces: list[Piece], scales: Mapping[Sheet, Scale], trust_times: boo
     pitch = max(np.quantile(drops, 0.3, method="lower"), 1.0) if drops else np.inf
     strides = [b.sheet.number - a.sheet.number for a, b in pairwise(pieces) if a.sheet != b.sheet]
     left, right = np.median([[piece.row.left, piece.row.right] for piece in pieces], axis=0)
+    flush = sum(abs(piece.row.right - right) < 1 for piece in pieces) > max(1, len(pieces) / 3)
     pauses = []
     for a, b in pairwise(pieces):
         speed = scales[a.sheet].speed
@@ -91,9 +92,13 @@ def _pauses(pieces: list[Piece], scales: Mapping[Sheet, Scale], trust_times: boo
         elif a.sheet is b.sheet:
             drop = (a.row.level - b.row.level) / pitch
             lost = (round(drop) - 1) * (right - left) if drop > 1.85 else 0.0
-            # Rows may end where they like, but all start at the margin.
             late = b.row.left - left if b.row.left - left > 15 else 0.0
-            early = right - a.row.right if right - a.row.right > 0.15 * (right - left) else 0.0
+            # Some devices end their rows where they like. Where they do not, trace is missing.
+            early = (
+                right - a.row.right
+                if flush and a.row.right < right - 0.15 * (right - left)
+                else 0.0
+            )
             pauses.append((lost + late + early) / speed)
         else:
             pauses.append(0.0)
@@ -150,6 +155,29 @@ def _advances(pieces: list[Piece]) -> FloatArray:
     return widths if len(jumps) > 1 and np.ptp(jumps) < 0.005 else widths + step
 
 
+def _pitch(
+    joins: list[tuple[Piece, Piece]], jumps: list[float], doubts: list[float]
+) -> tuple[float, float]:
+    """The mm from one row of a page to the next, and how far off that may be."""
+    guesses, spreads, stride = [], [], 1
+    for (a, b), jump, doubt in zip(joins, jumps, doubts, strict=True):
+        if a.sheet is b.sheet and b.slot > a.slot:
+            stride = b.slot - a.slot
+            guesses += [jump / stride, (a.row.level - b.row.level) / stride]
+            spreads += [doubt, 0.1 + _wander(a.row) + _wander(b.row)]
+    if not guesses:
+        return 0.0, 0.0
+    weights = np.array(spreads) ** -2.0
+    pitch = float(np.quantile(guesses, 0.5, weights=weights, method="inverted_cdf"))
+    on_grid = round(pitch * stride / 5) * 5 / stride
+    return on_grid if abs(pitch - on_grid) * stride < min(spreads) else pitch, min(spreads)
+
+
+def _wander(row: Row) -> float:
+    thirds = pairwise(np.linspace(row.left, row.right, 4))
+    return float(np.ptp([row.level_between(left, right) for left, right in thirds]))
+
+
 def _drops(pieces: list[Piece]) -> list[float]:
     """How far each row's zero line lies below that of the row before it.
 
@@ -159,25 +187,17 @@ def _drops(pieces: list[Piece]) -> list[float]:
     if not (joins := list(pairwise(pieces))):
         return []
     inset = 0.0 if pieces[0].sheet.exact else 0.2
-    jumps, doubts = [], []
+    jumps: list[float] = []
+    doubts: list[float] = []
     for a, b in joins:
         near = np.linspace(inset, inset + max(0.3, 2 * _step(a.row)), 4)
         end, start = a.row.at(a.row.right - near), b.row.at(b.row.left + near)
         doubt = np.ptp(end) + np.ptp(start) + 0.05 + inset
         jumps.append(end[0] - start[0] if np.isfinite(doubt) else a.row.level - b.row.level)
         doubts.append(doubt if np.isfinite(doubt) else 3.0)
-    strides = np.array([b.slot - a.slot for a, b in joins])
-    on_a_page = np.array([a.sheet is b.sheet for a, b in joins]) & (strides > 0)
-    pitch, spread = 0.0, 0.0
-    if on_a_page.any():
-        weights, stride = np.array(doubts)[on_a_page] ** -2.0, strides[on_a_page][0]
-        pitches = np.array(jumps)[on_a_page] / strides[on_a_page] * stride
-        pitch = float(np.quantile(pitches, 0.5, weights=weights, method="inverted_cdf"))
-        spread = weights.max() ** -0.5
-        if abs(pitch - round(pitch / 5) * 5) < spread:
-            pitch = round(pitch / 5) * 5
-        pitch /= stride
-    drops = []
+    strides = [b.slot - a.slot for a, b in joins]
+    pitch, spread = _pitch(joins, jumps, doubts)
+    drops: list[float] = []
     for (a, b), stride, jump, doubt in zip(joins, strides, jumps, doubts, strict=True):
         aligned = a.sheet is b.sheet or a.sheet.exact  # scans shift from page to page
         if aligned and spread < 1.5 and abs(jump - pitch * stride) < 2 * (doubt + spread):

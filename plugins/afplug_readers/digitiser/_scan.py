@@ -12,7 +12,7 @@ from afplug import InputError
 from afplug.base import FloatArray
 from afplug_readers.digitiser import _grid, _ink, _likeness, _tracing
 from afplug_readers.digitiser._pulses import all_without_pulses
-from afplug_readers.digitiser._sheet import NoTraceError, Pulse, Row, Sheet, assembled
+from afplug_readers.digitiser._sheet import NoTraceError, Pulse, Row, Ruling, Sheet, assembled
 
 AMPLE_PIXELS = 2300  # on the shorter side; twice this and more is reduced
 LEAST_PIXELS_A_MM = 2.8
@@ -73,7 +73,7 @@ def scanned_sheet(page: Image.Image, nominal: float | None, number: int, text: s
         rows=rows,
         pulses=pulses,
         exact=False,
-        has_grid=measured is not None,
+        ruling=Ruling.SQUARES if measured else Ruling.NONE,
         picture=lambda: (picture, to_pixels),
         text=text,
         notes=tuple(notes),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -87,6 +88,14 @@ class Pulse(NamedTuple):
     height: float
 
 
+class Ruling(IntEnum):
+    """How much of ECG paper a page shows. A chart of the heart rate may have evenly set lines."""
+
+    NONE = 0
+    LINES = 1
+    SQUARES = 2
+
+
 class Phrase(NamedTuple):
     """Words that stand together, and the left end of their middle line."""
 
@@ -103,7 +112,7 @@ class Sheet:
         number: From 1.
         rows: From the top down, without their calibration pulses.
         exact: Whether the rows are the page's own paths, and not traced from pixels.
-        has_grid: Whether the millimetres were measured on a grid.
+        ruling: What the millimetres were measured on.
         picture: Gives the page in grey, and the 3 x 3 matrix from (x, y, 1) to its pixels.
     """
 
@@ -111,7 +120,7 @@ class Sheet:
     rows: list[Row]
     pulses: list[Pulse]
     exact: bool
-    has_grid: bool
+    ruling: Ruling
     picture: Callable[[], tuple[Image.Image, FloatArray]]
     text: str = ""
     phrases: list[Phrase] = field(default_factory=list)

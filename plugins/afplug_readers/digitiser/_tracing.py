@@ -60,6 +60,7 @@ def follow(runs: Runs, mm: float) -> list[IntArray]:
         near = np.flatnonzero((runs.bottom > anchor - BAND * mm) & (runs.top < anchor + BAND * mm))
         away = np.maximum(runs.top[near] - anchor, anchor - runs.bottom[near]).clip(0) / mm
         reward = np.where(used[near], -0.3, np.maximum(1 - 0.05 * away, 0.1))
+        reward += 0.3 * np.minimum((runs.bottom - runs.top)[near] / (2 * mm), 1)  # not a speck
         reward[tried[near] & ~used[near]] *= 0.2
         column = runs.column[near]
         path = near[
@@ -104,10 +105,8 @@ def pieces(runs: Runs, paths: list[IntArray], mm: float) -> list[Row]:
         top, bottom = (np.where(contested[own], e.clip(ceiling, floor), e) for e in edges)
         column = runs.column[path]
         every = np.arange(column[0], column[-1] + 1)
-        y = _centre(
-            *(np.interp(every, runs.column[own], edge) for edge in (top, bottom)),
-            min(pen, WIDEST_PEN * mm),
-        )
+        top, bottom = (np.interp(every, runs.column[own], edge) for edge in (top, bottom))
+        y = _centre(top, bottom, min(pen, WIDEST_PEN * mm))
         breaks = np.flatnonzero(np.diff(column) > 1)
         for before, after in zip(column[breaks], column[breaks + 1], strict=True):
             if after - before > WIDEST_FILLED_GAP * mm:

@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 from afplug.base import FloatArray
 from afplug_readers.digitiser import _grid, _pdf
 from afplug_readers.digitiser._pulses import without_pulses
-from afplug_readers.digitiser._sheet import Phrase, Pulse, Row, Sheet, assembled, chained
+from afplug_readers.digitiser._sheet import Phrase, Pulse, Row, Ruling, Sheet, assembled, chained
 
 PROFILE_BINS = 8192
 FEWEST_SLOPES = 8
@@ -57,7 +57,7 @@ def vector_sheet(path: Path, page: Any, number: int) -> Sheet | None:
         rows=rows,
         pulses=pulses,
         exact=True,
-        has_grid=millimetre is not None,
+        ruling=_ruling(strokes, turn, millimetre),
         picture=partial(_picture, path, number, to_display @ np.linalg.inv(to_mm)),
         text=text,
         phrases=_phrases(text, boxes, to_mm),
@@ -130,6 +130,14 @@ def _millimetre(uprights: FloatArray, page: Any, turn: FloatArray) -> float | No
         return None
     repeat *= (right - left) / (PROFILE_BINS - 1)
     return _grid.millimetre(repeat, max(page.get_size()), _pdf.POINTS_PER_MM)
+
+
+def _ruling(strokes: list[_pdf.Stroke], turn: FloatArray, millimetre: float | None) -> Ruling:
+    if millimetre is None:
+        return Ruling.NONE
+    heights = np.unique(_uprights(strokes, _pdf.quarter_turns(1) @ turn)[:, 0] / millimetre)
+    first, stop = np.searchsorted(heights, [heights + 4.85, heights + 5.15])
+    return Ruling.SQUARES if np.sum(stop > first) > max(3, 0.4 * len(heights)) else Ruling.LINES
 
 
 def _rows(lines: list[_Line], to_mm: FloatArray) -> tuple[list[Row], list[Pulse]]:
