@@ -14,6 +14,7 @@ from typing import Any
 import joblib
 
 import afplug
+from afplug._cluster import resilient
 from afplug._detect import as_detector, check_settings, detect
 from afplug._detection import RESULT_FORMAT, Detection
 from afplug._errors import InputError, InputWarning, PluginError
@@ -138,13 +139,16 @@ def run_cohort(
         journal.tidy()
 
 
-def _surviving_crashes(job: Job, files: list[Path], n_jobs: int | None) -> Generator[Row, None, None]:
+def _surviving_crashes(
+    job: Job, files: list[Path], n_jobs: int | None
+) -> Generator[Row, None, None]:
     """When a worker dies, the files that were under way are tried singly to find the cause."""
     pending = {str(file): file for file in files}
     suspects = 0
     while pending:
         batch = list(pending.values())[: 1 if suspects else None]
-        parallel = joblib.Parallel(n_jobs, batch_size=1, return_as="generator_unordered")
+        with resilient():
+            parallel = joblib.Parallel(n_jobs, batch_size=1, return_as="generator_unordered")
         try:
             for row in parallel(joblib.delayed(job)(file, file.absolute()) for file in batch):
                 del pending[row["file"]]

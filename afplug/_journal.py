@@ -71,7 +71,9 @@ class Journal:
                 cut_off = not line.endswith("\n") and '{"file": '.startswith(line[:9])
                 if cut_off or not line.strip():
                     continue
-                raise InputError(f"{self.path} is not a results file; choose another name") from None
+                raise InputError(
+                    f"{self.path} is not a results file; choose another name"
+                ) from None
             if settings != self.settings and row["verdict"] != "error":
                 raise InputError(
                     f"{self.path} holds results from other settings or another version of afplug; "

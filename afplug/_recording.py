@@ -217,7 +217,7 @@ class Recording:
         """A slice. A `closed` one lies within a run, and keeps the beats at both its ends."""
         beats, gaps = self._known()
         if beats is not None:  # a gap that the slice cuts short is still a gap
-            gaps = gaps[:0] if closed else self.gaps
+            gaps = self.gaps[:0] if closed else self.gaps
         source, origin, duration = self._source, start, end - start
         if source is not None and self.fs is not None:
             first, stop = min(round(start * self.fs), len(source) - 1), round(end * self.fs)
@@ -228,7 +228,8 @@ class Recording:
             origin, duration = first / self.fs, (stop - first) / self.fs
             if not closed:
                 start, end = origin, (stop - 0.5) / self.fs
-        return replace(
+        beats = beats and beats.between(start, end, origin)
+        part = replace(
             self,
             duration=float(duration),
             start_time=self.start_time and self.start_time + timedelta(seconds=float(origin)),
@@ -238,9 +239,12 @@ class Recording:
                 if r.end > start and r.start < end
             ),
             _source=source,
-            _given_beats=beats and beats.between(start, end, origin),
+            _given_beats=beats,
             _given_gaps=_spans.crop(gaps, origin, origin + duration),
         )
+        if beats is not None and len(beats.times) and not len(gaps):
+            vars(part).update(gaps=gaps, rr=beats.intervals)  # spares each window the search
+        return part
 
     @cached_property
     def _runs(self) -> list[tuple[float, Recording]]:

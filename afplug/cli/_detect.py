@@ -75,7 +75,9 @@ def detect(
         is_cohort = any(file.is_dir() for file in files)
         journal = _journal(results, files, job.fingerprint()) if results or is_cohort else None
         if journal:
-            journal.forget(r for r in recordings if not all(map(Path.exists, outputs.paths(r).values())))
+            journal.forget(
+                r for r in recordings if not all(map(Path.exists, outputs.paths(r).values()))
+            )
         rows = {}
         with workers(jobs, scheduler) as n_jobs:
             for row in run_cohort(job, recordings, journal, n_jobs, progress=True):

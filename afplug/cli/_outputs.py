@@ -27,7 +27,9 @@ class Outputs:
         for option, template in self._asked().items():
             if n_files > 1 and PLACEHOLDER not in template.name:
                 example = template.with_name(PLACEHOLDER + template.suffix)
-                raise InputError(f"with several files, name each one's output: --{option} {example}")
+                raise InputError(
+                    f"with several files, name each one's output: --{option} {example}"
+                )
             if not template.parent.is_dir():
                 raise InputError(f"--{option}: the folder {template.parent} does not exist")
 

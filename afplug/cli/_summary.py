@@ -18,7 +18,7 @@ def summary(row: dict[str, Any], *, brief: bool) -> str:
 
 
 def clock(seconds: float) -> str:
-    minutes, second = divmod(round(seconds), 60)
+    minutes, second = divmod(int(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02d}:{second:02d}"
 
 

@@ -41,9 +41,7 @@ def find_candidates(signal: FloatArray, rate: float) -> Candidates:
     positions, sizes, before, after = peaks[kept], sizes[kept], before[kept], after[kept]
     features = np.empty((N_FEATURES, len(positions)), dtype=np.float32)
     if len(positions):
-        level = np.exp(
-            local_mean(positions, np.log(np.maximum(before, after)), LEVEL_REACH * rate)
-        )
+        level = np.exp(local_mean(positions, np.log(np.maximum(before, after)), LEVEL_REACH * rate))
         shapes = _shapes(signal, positions, SHAPE_TIMES * rate, level)
         steps = np.diff(positions, prepend=-np.inf, append=np.inf) / rate
         ratios = features[:N_RATIOS]

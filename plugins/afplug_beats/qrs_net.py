@@ -15,6 +15,7 @@ from afplug_beats.network import Network
 WEIGHTS = Path(__file__).with_name("qrs_net.npz")
 
 REFRACTORY = 0.2  # seconds
+COMPLEX = 0.14  # seconds within which two bursts may be one QRS complex
 PEAK_REACH = 0.06  # seconds from a burst's middle within which its peak lies
 POLARITY_VOTERS = 8  # beats on each side
 DOUBT_REACH = 2.5  # seconds on each side
@@ -43,9 +44,15 @@ class QRSNet:
         if not len(positions):
             return np.empty(0, dtype=np.int64)
         odds = _network()(features)[0].astype(np.float64)
-        belief = 1 / (1 + np.exp(-np.clip(odds, -30, 30)))
+        own = 1 / (1 + np.exp(-np.clip(odds, -30, 30)))
+        belief = own.copy()
+        same_complex = np.diff(positions) < COMPLEX * rate  # a wide one shares its belief out
+        belief[1:] += own[:-1] * same_complex
+        belief[:-1] += own[1:] * same_complex
+        belief = np.minimum(belief, 1)
         doubt = local_mean(positions, np.minimum(belief, 1 - belief), DOUBT_REACH * rate)
-        likely = (odds > 0) & (doubt < MOST_DOUBT * local_mean(positions, belief, DOUBT_REACH * rate))
+        sure = doubt < MOST_DOUBT * local_mean(positions, belief, DOUBT_REACH * rate)
+        likely = sure & (belief > 0.5) & (own > belief / 4)
         merit = np.minimum(odds, 3) + 4 * features[0]  # of two sure halves of a complex, the larger
         beats = _strongest(positions[likely], merit[likely], REFRACTORY * rate)
         peaks = _peaks(signal, beats, round(PEAK_REACH * rate)) * factor + (factor - 1) / 2

@@ -1,0 +1,150 @@
+"""The tests of the model card. Each gives named figures, as text with 95% intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import afplug
+from afplug.evaluation import score_beats, score_detections, score_predictions
+from afplug_detectors.scorecard.contenders import Contender
+from afplug_detectors.training import noise
+from afplug_detectors.training.sources import DOUBTFUL_AF, sources
+
+Figures = dict[str, str]
+Case = tuple[afplug.Recording, int]  # with its fold
+
+LABELS = {"sensitivity": "Se", "specificity": "Sp", "ppv": "PPV", "f1": "F1"}
+
+
+def afdb(contender: Contender) -> Figures:
+    """afdb, from `.qrs` beats"""
+    records = afplug.datasets.load("afdb", signals=False)
+    return _by_beat([afplug.detect(record, model=contender(None)) for record in records], records)
+
+
+def mitdb(contender: Contender) -> Figures:
+    """mitdb, from the raw first lead"""
+    records, unaided = _mitdb()
+    return _by_beat([afplug.detect(record, model=contender(None)) for record in unaided], records)
+
+
+def ltafdb(contender: Contender) -> Figures:
+    """ltafdb, from beats, cross-validated"""
+    days = _cases("ltafdb")
+    return _by_beat(_held_out(contender, days), [day for day, _ in days])
+
+
+def nsrdb(contender: Contender) -> Figures:
+    """nsrdb, from beats, cross-validated"""
+    found = _held_out(contender, _cases("nsrdb"))
+    clear = sum(not day.episodes for day in found)
+    scores = score_detections(found).set_index(["level", "metric"])
+    return {
+        "Sp": _percent(scores.loc["beat", "specificity"], digits=2),
+        "days with no episode": f"{clear} of {len(found)}",
+    }
+
+
+def challenge(contender: Contender) -> Figures:
+    """challenge-2017, AF against the rest, cross-validated"""
+    return _by_strip(contender, _cases("challenge-2017"))
+
+
+def ludb(contender: Contender) -> Figures:
+    """10 s strips of ludb, leads I and II, cross-validated"""
+    leads = [
+        (afplug.Recording.from_ecg(lead, 500, subject=r.subject, rhythms=r.rhythms), source.fold)
+        for source in sources("ludb")
+        for r, lead in zip([source.recording] * 2, source.leads, strict=False)
+    ]
+    return _by_strip(contender, leads)
+
+
+def holter_cuts(contender: Contender) -> Figures:
+    """10 s cuts of afpdb and aftdb, first lead, cross-validated"""
+    return _by_strip(contender, _holter_cuts())
+
+
+def mitdb_beats(contender: Contender) -> Figures:
+    """beats, mitdb's first lead, within 150 ms"""
+    records, unaided = _mitdb()
+    scores = score_beats(unaided, records).set_index("metric")
+    return {LABELS[m]: _percent(scores.loc[m], digits=2) for m in ("sensitivity", "ppv", "f1")}
+
+
+def mitdb_in_noise(contender: Contender) -> Figures:
+    """mitdb with nstdb's noise at 6 dB throughout"""
+    records, unaided = _mitdb()
+    figures = {}
+    for kind in ("none", "em", "ma", "bw"):
+        inputs = unaided if kind == "none" else (_with_noise(record, kind) for record in records)
+        found = [afplug.detect(record, model=contender(None)) for record in inputs]
+        table = score_detections(found, records, n_resamples=0)
+        time = table[table.level == "duration"].set_index("metric").value
+        figures[kind] = (
+            f"false AF {1 - time.specificity:.2%}, unreadable {time.unreadable:.1%}, "
+            f"Se {time.sensitivity:.1%}"
+        )
+    return figures
+
+
+@cache
+def _mitdb() -> tuple[list[afplug.Recording], list[afplug.Recording]]:
+    """The records with their reference beats, and with those that afplug finds."""
+    records = afplug.datasets.load("mitdb", signals=True, lead=0)
+    return records, [record.with_beats() for record in records]
+
+
+def _with_noise(record: afplug.Recording, kind: str) -> afplug.Recording:
+    ecg = np.asarray(record.ecg)
+    stretch = noise.recorded(kind, 0, training=False)
+    size = noise.noise_size(noise.qrs_size(ecg, 360, record.beats[:300]), snr=6)
+    there_and_back = np.resize(np.append(stretch, stretch[::-1]), len(ecg))
+    return afplug.Recording.from_ecg(ecg + size * there_and_back, 360)
+
+
+def _cases(database: str) -> list[Case]:
+    return [(source.recording, source.fold) for source in sources(database)]
+
+
+@cache
+def _holter_cuts() -> list[Case]:
+    """Ten seconds from the end of each minute of aftdb and of afpdb's 5-minute records."""
+    cuts = []
+    for recording, fold in _cases("afpdb") + _cases("aftdb"):
+        if recording.duration <= 300 and recording.name not in DOUBTFUL_AF:
+            for end in np.arange(60, recording.duration + 1, 60):
+                cut = recording.slice(end - 11, end - 1)
+                cuts += [(cut.with_beats(), fold)] * (len(cut.rhythms) == 1)
+    return cuts
+
+
+def _held_out(contender: Contender, cases: Sequence[Case]) -> list[afplug.Detection]:
+    return [afplug.detect(recording, model=contender(fold)) for recording, fold in cases]
+
+
+def _by_beat(found: list[afplug.Detection], references: list[afplug.Recording]) -> Figures:
+    scores = score_detections(found, references).set_index(["level", "metric"])
+    figures = {LABELS[m]: _percent(scores.loc["beat", m]) for m in list(LABELS)[:3]}
+    for metric in ("sensitivity", "ppv"):
+        figures[f"episode {LABELS[metric]}"] = _percent(scores.loc["episode", metric])
+    return figures | {"burden error": _percent(scores.loc["burden", "mean_absolute_error"])}
+
+
+def _by_strip(contender: Contender, cases: Sequence[Case]) -> Figures:
+    predictions = {
+        "subject": [strip.subject for strip, _ in cases],
+        "truth": [int(strip.rhythms[0].label == "AFIB") for strip, _ in cases],
+        "predicted": [int(found.verdict == "af") for found in _held_out(contender, cases)],
+    }
+    scores = score_predictions(pd.DataFrame(predictions)).set_index("metric")
+    return {label: _percent(scores.loc[metric]) for metric, label in LABELS.items()}
+
+
+def _percent(row: pd.Series, digits: int = 1) -> str:
+    value, low, high = (f"{100 * row[key]:.{digits}f}" for key in ("value", "low", "high"))
+    return f"{value} ({low}–{high})"

@@ -1,0 +1,65 @@
+"""Rhythms that look like AF and are not. Few training patients have them, so they are generated."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.signal import lfilter
+
+from afplug.base import FloatArray
+
+
+def draw_lookalike(n: int, rng: np.random.Generator) -> FloatArray:
+    """`n` intervals of sinus arrhythmia, flutter with changing block, or a busy ectopic atrium."""
+    kind = rng.random()
+    if kind < 0.45:
+        return sinus_arrhythmia(n, rng)
+    if kind < 0.62:
+        return _flutter(n, rng)
+    sinus = rng.uniform(0.55, 1.2) * np.exp(0.04 * _drift(n, 0.97, rng) + rng.normal(0, 0.012, n))
+    return with_premature_beats(sinus, rng)
+
+
+def sinus_arrhythmia(n: int, rng: np.random.Generator) -> FloatArray:
+    """Each breath out slows a young heart, by a little or by a lot."""
+    base, breath = rng.uniform(0.65, 1.3), rng.uniform(2.8, 7.0)
+    depth = rng.uniform(0.08, 0.4) * np.exp(rng.uniform(0.1, 0.6) * _drift(n, 0.7, rng))
+    pace = base * 1.1 / breath * np.exp(rng.uniform(0.04, 0.25) * _drift(n, 0.7, rng))
+    slowing = (0.5 + 0.5 * np.sin(2 * np.pi * np.cumsum(pace))) ** rng.uniform(0.8, 3)
+    wander = rng.uniform(0.02, 0.07) * _drift(n, rng.uniform(0.8, 0.98), rng)
+    return base * np.exp(np.minimum(depth, 0.55) * slowing + wander + rng.normal(0, 0.012, n))
+
+
+def with_premature_beats(rr: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Frequent premature beats, singly or in short runs, from up to three foci."""
+    rr = rr.copy()
+    share, again = rng.uniform(0.03, 0.7), rng.uniform(0, 0.55) * (rng.random() < 0.5)
+    couplings = rng.uniform(0.45, 0.85, rng.integers(1, 4))
+    scatter, resets = rng.uniform(0.01, 0.08), rng.random()
+    i = 0
+    while i < len(rr) - 1:
+        if rng.random() < share:
+            while True:
+                early = rr[i] * min(
+                    0.95, rng.normal(couplings[rng.integers(len(couplings))], scatter)
+                )
+                lost, rr[i] = rr[i] - early, max(early, 0.28)
+                i += 1
+                if i == len(rr) - 1 or rng.random() >= again:
+                    break
+            rr[i] += lost * (rng.uniform(0.05, 0.5) if rng.random() < resets else 1.0)
+        i += 1
+    return rr
+
+
+def _flutter(n: int, rng: np.random.Generator) -> FloatArray:
+    """The atria beat steadily, and every second, third or fourth wave gets through."""
+    ratios = rng.choice([2, 3, 4], size=n, p=rng.dirichlet([1.2, 0.6, 0.9]))
+    changes = np.maximum.accumulate(np.arange(n) * (rng.random(n) < rng.uniform(0.1, 1)))
+    ratios = ratios[changes]
+    delay = rng.uniform(0, 0.05) * (4 - ratios) / 2 + rng.normal(0, rng.uniform(0.002, 0.01), n)
+    return ratios * rng.uniform(0.19, 0.28) + np.diff(delay, prepend=delay[0])
+
+
+def _drift(n: int, memory: float, rng: np.random.Generator) -> FloatArray:
+    """A slow random series with a standard deviation of 1."""
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=n + 50))[50:]

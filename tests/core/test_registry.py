@@ -1,0 +1,73 @@
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+import afplug
+from afplug.cli._app import app
+
+
+def test_listing_imports_no_plugin_and_nothing_heavy():
+    code = "import afplug, sys; afplug.list_plugins(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert [name for name in loaded if name.startswith(("afplug_", "sklearn", "numpy"))] == []
+
+
+def test_all_five_kinds_are_there_with_unique_names():
+    rows = afplug.list_plugins()
+    assert {row.kind for row in rows} == {
+        "features",
+        "classifiers",
+        "beats",
+        "readers",
+        "detectors",
+    }
+    assert len({row.name for row in rows}) == len(rows)
+
+
+def test_an_unknown_name_lists_the_near_ones():
+    with pytest.raises(afplug.PluginError, match="did you mean rotation_forest"):
+        afplug.make("rotation-forrest")
+
+
+def test_a_plugin_may_have_a_parameter_called_name(install):
+    install("named", "Plugin = dict", features="named")
+    assert afplug.make("named", name="x") == {"name": "x"}
+
+
+@pytest.mark.parametrize("source", ["import not_installed", "raise SystemExit", "def ("])
+def test_a_broken_plugin_fails_alone_and_names_its_package(install, tmp_path, source):
+    install("shaky", source, readers="wobbly")
+    with pytest.raises(afplug.PluginError, match=r"'wobbly' of the package shaky 1\.0"):
+        afplug.make("wobbly")
+    (tmp_path / "rr.txt").write_text("800\n810\n790\n" * 10)
+    assert len(afplug.read(tmp_path / "rr.txt").rr) == 30
+
+
+def test_two_plugins_with_one_name_are_reported(install):
+    install("rival", "Plugin = dict", classifiers="dsa")
+    with pytest.raises(afplug.PluginError, match=r"afplug \(features\) and rival \(classifiers\)"):
+        afplug.make("dsa")
+    assert "'dsa' is claimed by afplug and rival" in CliRunner().invoke(app, ["plugins"]).stderr
+
+
+def test_a_third_party_reader_has_the_same_rights(install, tmp_path):
+    source = """
+import afplug
+class Plugin:
+    def accepts(self, path, head): return head.startswith(b"PULSE")
+    def read(self, path, *, scale=1): return afplug.Recording.from_rr([0.5 * scale] * 4)
+"""
+    install("pulse", source, readers="pulse")
+    (tmp_path / "a.txt").write_text("PULSE\n800\n810\n")
+    assert afplug.read(tmp_path / "a.txt", scale=2).rr.tolist() == [1.0] * 4
+    with pytest.raises(afplug.InputError, match="no option 'scales'"):
+        afplug.read(tmp_path / "a.txt", scales=2)
+    with pytest.warns(afplug.InputWarning, match="lead does not apply"):
+        afplug.read(tmp_path / "a.txt", lead="II")
+
+
+def test_a_plugin_of_the_wrong_kind_is_refused():
+    with pytest.raises(afplug.PluginError, match="one of the features, not of the beats"):
+        afplug.find_beats([0.0] * 500, 250, method="dsa")

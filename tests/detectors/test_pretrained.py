@@ -1,0 +1,113 @@
+import itertools
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import afplug
+from afplug import Recording
+from afplug.evaluation import score_detections
+from afplug_detectors import pretrained
+from afplug_detectors.smoothing import steady
+from tests.core.test_recording import WatchedSignal
+
+
+def beat_scores(records, found):
+    table = score_detections(found, records, n_resamples=0)
+    return table[table.level == "beat"].set_index("metric").value
+
+
+@pytest.mark.parametrize("seconds", [10, 30, 120])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_strip_in_af_is_one_whole_episode(seconds, seed):
+    found = afplug.detect(afplug.simulate(seconds, af=True, seed=seed).with_beats())
+    assert [(e.start, e.end) for e in found.episodes] == [(0, pytest.approx(seconds))]
+    assert found.burden == 1
+    assert afplug.detect(afplug.simulate(seconds, seed=seed).with_beats()).verdict == "no_af"
+
+
+@pytest.mark.parametrize("with_ecg", [False, True])
+def test_onsets_are_sharp_and_a_short_episode_is_found(with_ecg):
+    heart = afplug.simulate(600, af=[(100, 250), (400, 420)])
+    found = afplug.detect(heart.with_beats() if with_ecg else Recording.from_beats(heart.beats))
+    assert_allclose([(e.start, e.end) for e in found.episodes], [(100, 250), (400, 420)], atol=4)
+
+
+@pytest.mark.parametrize("with_ecg", [False, True])
+def test_frequent_ectopy_is_not_af(with_ecg):
+    heart = afplug.simulate(600, ectopy=0.3)
+    found = afplug.detect(heart.with_beats() if with_ecg else Recording.from_beats(heart.beats))
+    assert found.verdict == "no_af"
+
+
+@pytest.mark.parametrize("ecg", [np.zeros(7500), np.random.default_rng(0).normal(size=7500)])
+def test_no_heart_is_unreadable(ecg):
+    found = afplug.detect(Recording.from_ecg(ecg, 250))
+    assert (found.verdict, found.reason[:13]) == ("unreadable", "no heartbeats")
+
+
+def test_a_long_signal_is_read_in_blocks_with_the_same_result(monkeypatch):
+    hour = afplug.simulate(1200, af=[(300, 700)], fs=360, ectopy=0.05).ecg
+    signal = WatchedSignal(np.tile(hour, 9))
+    in_blocks = afplug.detect(Recording.from_ecg(signal, 360))
+    assert max(stop - start for start, stop in signal.reads) < len(signal) / 2
+    monkeypatch.setattr(pretrained, "BLOCK", 10**9)
+    monkeypatch.setattr("afplug._beats.BLOCK", 10**9)
+    whole = afplug.detect(Recording.from_ecg(signal, 360))
+    assert len(whole.episodes) == 9
+    assert_allclose(in_blocks.timeline.probability, whole.timeline.probability, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::afplug.InputWarning")
+@pytest.mark.parametrize("gain", [-1, 1e-3, -200])
+def test_gain_and_polarity_change_nothing(data, gain):
+    record = afplug.read(data / "mitdb/202.hea")
+    scaled = afplug.detect(Recording.from_ecg(record.ecg * gain, 360))
+    assert_allclose(
+        scaled.timeline.probability, afplug.detect(record).timeline.probability, atol=1e-3
+    )
+
+
+def test_the_three_sample_records(data):
+    assert afplug.detect(data / "mitdb/210.hea").burden > 0.9
+    assert afplug.detect(data / "mitdb/100.hea").verdict == "no_af"
+    assert len(afplug.detect(data / "afdb/04043.qrs").episodes) > 50
+
+
+def test_floor_from_beats(data):
+    records = afplug.datasets.load("afdb", records=["04043", "04126", "05261", "06453", "08219"])
+    scores = beat_scores(records, [afplug.detect(record) for record in records])
+    assert scores.sensitivity > 0.95
+    assert scores.specificity > 0.98
+
+
+def test_floor_from_the_ecg_amid_ectopy(data):
+    records = afplug.datasets.load("mitdb", records=[106, 119, 200, 201, 208, 219, 221, 232])
+    scores = beat_scores(records, [afplug.detect(record.with_beats()) for record in records])
+    assert scores.sensitivity > 0.95
+    assert scores.ppv > 0.9
+
+
+def test_the_weights_are_small_plain_arrays():
+    stored = [
+        p for name in ("beats", "detectors") for p in Path(files(f"afplug_{name}")).rglob("*.npz")
+    ]
+    assert 0 < sum(path.stat().st_size for path in stored) < 5e6
+    for path in stored:
+        with np.load(path, allow_pickle=False) as arrays:
+            assert all(array.dtype.kind in "fi" for array in arrays.values())
+
+
+@given(st.integers(1, 9), st.floats(0.1, 6), st.floats(-2, 2), st.integers(0, 999))
+def test_steady_cut_at_any_level_is_the_best_two_state_path(n, penalty, level, seed):
+    odds = np.random.default_rng(seed).normal(0, 3, n)
+
+    def merit(path):
+        return (odds - level) @ path - penalty * np.abs(np.diff(path)).sum()
+
+    best = max(merit(np.array(path)) for path in itertools.product([0, 1], repeat=n))
+    assert merit((steady(odds, penalty) > level).astype(int)) == pytest.approx(best)
