@@ -71,6 +71,13 @@ def empty_paper():
     return pdf_bytes([page])
 
 
+def many_rows():
+    page = Page((100, 2100))
+    for row in range(201):
+        page.line(10 + np.arange(60), 10 * row + np.arange(60) % 3)
+    return pdf_bytes([page])
+
+
 def snow():
     return Image.fromarray(np.random.default_rng(0).integers(256, size=(500, 700), dtype="u1"))
 
@@ -88,6 +95,7 @@ def snow():
         (lambda: jpeg_bytes([Image.new("L", (30, 30))], 72), "too few"),
         (lambda: jpeg_bytes([Image.new("L", (900, 600), "white")], 72), "no ECG grid"),
         (lambda: jpeg_bytes([snow()], 72), "no ECG"),
+        (many_rows, "more than 200 rows"),
         (empty_paper, "no ECG trace"),
     ],
 )

@@ -11,9 +11,10 @@ from scipy.interpolate import CubicSpline
 
 from afplug.base import FloatArray
 from afplug_readers import _stored
-from afplug_readers._checks import DAY, check_duration
+from afplug_readers._checks import DAY
 from afplug_readers.digitiser._labels import times_of
 from afplug_readers.digitiser._layout import Piece
+from afplug_readers.digitiser._limits import check_seconds
 from afplug_readers.digitiser._scale import Scale
 from afplug_readers.digitiser._sheet import Row, Sheet
 
@@ -63,7 +64,7 @@ def leads_of(pieces: list[Piece], scales: Mapping[Sheet, Scale]) -> list[Lead]:
         max((Lead(run, scales) for run in runs), key=lambda lead: round(lead.seconds, 1))
         for runs in showings.values()
     ]
-    check_duration(max(lead.seconds for lead in leads))
+    check_seconds(max(lead.seconds for lead in leads))
     return leads
 
 

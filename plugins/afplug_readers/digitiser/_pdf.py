@@ -17,7 +17,7 @@ from PIL import Image
 
 from afplug import InputError
 from afplug.base import FloatArray
-from afplug_readers.digitiser._limits import MOST_PAGE_POINTS, check_pages, check_pixels
+from afplug_readers.digitiser._limits import check_pages, check_pixels, check_points
 
 POINTS_PER_MM = 72 / 25.4
 DEEPEST_FORM = 12
@@ -54,14 +54,10 @@ def strokes(page: Any) -> list[Stroke]:
     """Every visible line of the page, in the order of drawing."""
     found: list[Stroke] = []
     ends: dict[tuple[Pen, int, int], Stroke] = {}
-    budget = MOST_PAGE_POINTS
+    total = 0
     for item, outer in _objects(page.raw, raw.FPDF_PAGEOBJ_PATH):
         count = raw.FPDFPath_CountSegments(item)
-        if (budget := budget - count) < 0:
-            raise InputError(
-                f"a page has over {MOST_PAGE_POINTS:,} points, which is the limit; "
-                "export the recording itself, as EDF"
-            )
+        check_points(total := total + count)
         if (pen := _pen(item)) is None:
             continue
         clip = _clip(item, outer) if count > 50 else None

@@ -11,6 +11,7 @@ from PIL import Image, ImageChops, ImageOps
 from afplug import InputError
 from afplug.base import FloatArray
 from afplug_readers.digitiser import _grid, _ink, _likeness, _tracing
+from afplug_readers.digitiser._limits import MOST_PIXELS
 from afplug_readers.digitiser._pulses import all_without_pulses
 from afplug_readers.digitiser._sheet import NoTraceError, Pulse, Row, Ruling, Sheet, assembled
 
@@ -47,7 +48,7 @@ def scanned_sheet(page: Image.Image, nominal: float | None, number: int, text: s
     red, green, darkest = page.getchannel("R"), page.getchannel("G"), _darkest(page)
     darkness = _ink.darkness_of(darkest)
     angle = _grid.skew(darkness)
-    notes = [f"skew of {angle:.1f}° corrected"] if abs(angle) >= 0.1 else []
+    notes = ["skew corrected"] if abs(angle) >= 0.1 else []
     if abs(np.radians(angle)) * max(page.size) > 0.7:
         darkness = _ink.darkness_of(darkest := _straightened(darkest, angle))
     else:
@@ -56,7 +57,7 @@ def scanned_sheet(page: Image.Image, nominal: float | None, number: int, text: s
     if (mm := measured or nominal) is None:
         raise NoTraceError(f"it shows no ECG grid to take the scale from; {RESCAN}")
     views = [darkest]
-    if _ruling(red) < 0.7 * _ruling(green):
+    if _pattern(red) < 0.7 * _pattern(green):
         views.insert(0, _straightened(red, angle))
     traced = _best_tracing(views, mm)
     rows, pulses, turned = _upright(traced)
@@ -90,11 +91,13 @@ def _darkest(page: Image.Image) -> Image.Image:
 
 
 def _straightened(channel: Image.Image, angle: float) -> Image.Image:
+    if max(channel.size) ** 2 * abs(np.sin(np.radians(angle))) > MOST_PIXELS:  # its new corners
+        raise InputError(f"it is too long to be straightened by {abs(angle):.1f}°; {RESCAN}")
     paper = int(np.median(np.asarray(channel)[::7, ::7]))
     return channel.rotate(angle, Image.Resampling.BICUBIC, expand=True, fillcolor=paper)
 
 
-def _ruling(channel: Image.Image) -> float:
+def _pattern(channel: Image.Image) -> float:
     """How much of a fine pattern, such as a grid, shows in a channel."""
     lines = np.asarray(channel)[::17].astype(np.int16)
     return float(np.minimum(np.abs(lines[:, 2:] - lines[:, :-2]), 60).mean())

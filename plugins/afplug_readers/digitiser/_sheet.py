@@ -13,6 +13,7 @@ from PIL import Image
 
 from afplug import InputError
 from afplug.base import FloatArray
+from afplug_readers.digitiser._limits import check_rows
 
 NARROWEST_PIECE = 5.0
 NARROWEST_ROW = 40.0  # anything less is a logo or a letter, unless it is the last of its kind
@@ -179,10 +180,12 @@ def assembled(pieces: Iterable[Row]) -> list[Row]:
                 levels[line] = max(lines[line], key=lambda part: part.width).level
         for number, piece in enumerate(rivals):
             if number not in placed:
+                check_rows(len(lines) // 2)  # scraps count as lines too
                 lines.append([piece])
                 levels.append(piece.level)
     rows = [(chained(parts), sum(part.width for part in parts)) for parts in lines]
     long = [row for row, inked in rows if inked >= NARROWEST_ROW]
+    check_rows(len(long))
     if not long:
         return []
     # A recording's last row may be short, but it starts under the others and keeps their spacing.
