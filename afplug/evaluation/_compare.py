@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
+from afplug._cluster import resilient
 from afplug._errors import InputError
 from afplug._recording import Recording
 from afplug._windows import UNLABELLED
@@ -106,10 +107,11 @@ def cross_predict(
         for repeat, splits in enumerate(rounds)
         for fold, split in enumerate(splits)
     ]
-    results = Parallel(n_jobs)(
-        delayed(_fit_and_predict)(model, table, labels, inner, split, positive)
-        for _, model, table, _, _, split in jobs
-    )
+    with resilient():
+        results = Parallel(n_jobs)(
+            delayed(_fit_and_predict)(model, table, labels, inner, split, positive)
+            for _, model, table, _, _, split in jobs
+        )
     parts = [
         pd.DataFrame(
             {

@@ -14,6 +14,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion, Pipeline
 
+from afplug._cluster import resilient
 from afplug.base._features import Features
 
 
@@ -31,9 +32,10 @@ def share_features(
     if families:
         parts = np.array_split(np.arange(len(X)), min(joblib.effective_n_jobs(n_jobs), len(X)))
         # A worker gets some segments and all families, so that it finds their beats once.
-        extracted = joblib.Parallel(n_jobs)(
-            joblib.delayed(_extract)(families, take(X, rows)) for rows in parts
-        )
+        with resilient():
+            extracted = joblib.Parallel(n_jobs)(
+                joblib.delayed(_extract)(families, take(X, rows)) for rows in parts
+            )
         tables = {key: _stack([part[key] for part in extracted]) for key in families}
     return {
         name: (model[1:], tables[keys[name]]) if name in keys else (model, X)
