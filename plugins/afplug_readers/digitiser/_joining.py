@@ -193,7 +193,7 @@ def _drops(pieces: list[Piece]) -> list[float]:
     for a, b in joins:
         near = np.linspace(inset, inset + max(0.3, 2 * _step(a.row)), 4)
         end, start = a.row.at(a.row.right - near), b.row.at(b.row.left + near)
-        doubt = np.ptp(end) + np.ptp(start) + 0.05 + inset
+        doubt = float(np.ptp(end) + np.ptp(start)) + 0.05 + inset
         jumps.append(end[0] - start[0] if np.isfinite(doubt) else a.row.level - b.row.level)
         doubts.append(doubt if np.isfinite(doubt) else 3.0)
     strides = [b.slot - a.slot for a, b in joins]
