@@ -89,8 +89,9 @@ class Detection:
         }
 
     def _clock(self, seconds: float) -> str | None:
-        start = self.recording.start_time
-        return start and (start + timedelta(seconds=seconds)).isoformat(timespec="seconds")
+        if (start := self.recording.start_time) is None:
+            return None
+        return (start + timedelta(seconds=seconds)).isoformat(timespec="seconds")
 
     def __repr__(self) -> str:
         if self.verdict == "unreadable":

@@ -1,4 +1,4 @@
-"""Short zero-phase filters. Having no memory, they give the same result in blocks as in one piece."""
+"""Short zero-phase filters. Having no memory, they give the same in blocks as in one piece."""
 
 from __future__ import annotations
 

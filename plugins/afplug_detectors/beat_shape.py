@@ -48,7 +48,7 @@ class BeatShape(ECGFeatures):
 
     | columns | what they tell |
     |---|---|
-    | `*_like_*` | a region's correlation with the template's and earlier beats': a repeating P wave |
+    | `*_like_*` | correlation with the template and with earlier beats: a repeating P wave |
     | `*_template`, `*_residual` | the size of what repeats in a region, and of what does not |
     | `*_wiggle_*` | what is left once the template is taken off: muscle noise, f waves, motion |
     | `qrs_*` | how the complex differs from its neighbours: ectopic and false beats |
@@ -83,8 +83,8 @@ def beat_shapes(ecg: FloatArray, fs: float, beats: FloatArray) -> Table:
     rows = np.zeros((len(beats), len(NAMES)), dtype=np.float32)
     if len(beats) and len(signal) > 1:
         cuts = _cut(signal, (beats * fs - (factor - 1) / 2) / factor, STEP * fs / factor)
-        cuts = (cuts / (np.abs(cuts[:, slice(*QRS)]).mean() or 1.0)).astype(np.float32)
-        _describe(cuts, *_templates(cuts), rows)
+        scaled = (cuts / (np.abs(cuts[:, slice(*QRS)]).mean() or 1.0)).astype(np.float32)
+        _describe(scaled, *_templates(scaled), rows)
     table = np.ascontiguousarray(rows.T)
     sizes = table[FIRST_SIZE:FIRST_OUTLINE]
     sizes[:] = 0.5 * np.log(np.clip(sizes, 2e-5, 30))  # they were powers
@@ -119,7 +119,7 @@ def _level(cut: Table, first: int, stop: int, out: Table) -> float:
     for k in range(n):
         out[k] = region[k] - mean - tilt * (np.float32(k) - middle)
         power += out[k] * out[k]
-    return power / n + TINY
+    return float(power / n) + TINY
 
 
 @compiled
@@ -127,7 +127,7 @@ def _product(a: Table, b: Table, n: int) -> float:
     total = np.float32(0)
     for k in range(n):
         total += a[k] * b[k]
-    return total / n
+    return float(total / n)
 
 
 @compiled
@@ -149,7 +149,7 @@ def _templates(cuts: Table) -> tuple[Table, Table]:
                 weight, other = np.float32(alike * calm[j]), cuts[j]
                 for k in range(LENGTH):
                     template[k] += weight * other[k]
-                total, others = total + weight, others + 1
+                total, others = total + float(weight), others + 1
                 kin[i] += alike
         if others:
             template *= np.float32(1 / total)

@@ -19,8 +19,9 @@ WEIGHTS = Path(__file__).with_name("weights")
 
 FEWEST_INTERVALS = 5
 SUREST = 6.0  # log-odds, so that no single beat outweighs many
-SWITCH_COST = 15.0
+SWITCH_COST = 15.0  # so an episode needs over five beats at their surest, and more in doubt
 NOISE_SWITCH_COST = 4.0
+NOISIEST = -0.5  # log-odds of noise up to which a beat is judged
 
 BLOCK = 4096  # beats whose ECG is in memory at a time
 OVERLAP = 12  # beats that reach into a template
@@ -31,8 +32,8 @@ class Pretrained:
     """AF from the rhythm and, where there is an ECG, from atrial activity and beat shape.
 
     It is a pipeline of registered plugins. `rr_irregularity` describes each interval, and a
-    network that sees 66 beats each way gives it log-odds of AF. With an ECG, a second network
-    revises those from `beat_shape`, and marks where noise makes the beats untrustworthy. The
+    network that sees 66 beats each way gives it log-odds of AF. With an ECG, two more
+    revise those from `beat_shape`, and mark where noise makes the beats untrustworthy. The
     log-odds are then steadied, keeping onsets sharp, and calibrated.
 
     Args:
@@ -56,7 +57,7 @@ class Pretrained:
     def log_odds(self, recording: afplug.Recording) -> tuple[FloatArray, FloatArray]:
         """The spans, shape (2, n), and their steadied log-odds before calibration; NaN in noise."""
         spans, (odds, noise) = self._raw_odds(recording)
-        clean = steady(noise, NOISE_SWITCH_COST) <= 0
+        clean = steady(noise, NOISE_SWITCH_COST) <= NOISIEST
         steadied = np.full(len(odds), np.nan)
         steadied[clean] = steady(odds[clean], SWITCH_COST)
         return spans, steadied
@@ -73,16 +74,23 @@ class Pretrained:
             irregularity = rhythm.transform_beats(run).T
             from_rhythm = _network(folder / "rhythm.npz")(irregularity)
             if self.use_ecg and run.fs:
-                features = ecg_inputs(from_rhythm, irregularity, _shapes(shape, run, run.fs))
-                odds.append(_network(folder / "ecg.npz")(features))
+                odds.append(_revised(folder, from_rhythm, irregularity, _shapes(shape, run, run.fs)))
             else:
                 odds.append(np.vstack([from_rhythm, np.full_like(from_rhythm, -SUREST)]))
         return np.hstack(spans), np.clip(np.hstack(odds), -SUREST, SUREST).astype(np.float64)
 
 
 def ecg_inputs(from_rhythm: Table, irregularity: Table, shapes: Table) -> Table:
-    """What the second network sees of each interval and of the beat that ends it."""
+    """What the ECG networks see of each interval and of the beat that ends it."""
     return np.vstack([np.clip(from_rhythm, -SUREST, SUREST), irregularity, shapes])
+
+
+def _revised(folder: Path, from_rhythm: Table, irregularity: Table, shapes: Table) -> Table:
+    """The mean of two opinions, of which the second is not told the rhythm network's."""
+    features = ecg_inputs(from_rhythm, irregularity, shapes)
+    informed = np.clip(_network(folder / "ecg.npz")(features), -SUREST, SUREST)
+    features[0] = 0
+    return (informed + np.clip(_network(folder / "blind.npz")(features), -SUREST, SUREST)) / 2
 
 
 def _shapes(family: Any, run: afplug.Recording, fs: float) -> Table:

@@ -1,4 +1,4 @@
-"""How each RR interval differs from its neighbours: the pretrained detector's view of the rhythm."""
+"""How each interval differs from its neighbours: the pretrained detector's view of the rhythm."""
 
 from __future__ import annotations
 

@@ -7,7 +7,7 @@ import warnings
 
 import afplug
 from afplug_detectors.scorecard import trials
-from afplug_detectors.scorecard.contenders import NEED_ECG, PAPERS, pretrained
+from afplug_detectors.scorecard.contenders import NEED_ECG, PAPERS, Contender, pretrained
 
 FROM_BEATS = (trials.afdb, trials.ltafdb, trials.nsrdb)
 FROM_ECG = (trials.mitdb, trials.challenge, trials.ludb, trials.holter_cuts)
@@ -23,7 +23,7 @@ def main() -> None:
     warnings.simplefilter("ignore", afplug.InputWarning)
     for name in arguments.only or TRIALS:
         trial = TRIALS[name]
-        contenders = {"**pretrained**": pretrained}
+        contenders: dict[str, Contender] = {"**pretrained**": pretrained}
         if not arguments.no_papers and trial not in OURS_ALONE:
             contenders |= {
                 paper: pipeline

@@ -46,6 +46,7 @@ def main() -> None:
             train_rhythm(fold).save(folder / "rhythm.npz")
         if "ecg" in steps:
             train_ecg(Network.load(folder / "rhythm.npz"), fold).save(folder / "ecg.npz")
+            train_ecg(None, fold).save(folder / "blind.npz")
     if "calibration" in steps:
         calibration = json.dumps(calibrate(WEIGHTS)) + "\n"
         for folder in FOLDERS.values():

@@ -56,7 +56,7 @@ def holter_strip(source: Source, rng: np.random.Generator) -> Strip:
     ecg = draw_lead(source, slice(start, start + int(rng.uniform(8, 28) * fs)), rng)
     beats = beats[(beats >= start / fs) & (beats < (start + len(ecg)) / fs)] - start / fs
     rr = np.diff(beats)
-    doubled = np.flatnonzero(rr > 1.6 * np.median(rr)) if len(rr) else []
+    doubled = rr > 1.6 * (np.median(rr) if len(rr) else 0)
     unmarked = np.column_stack([beats[:-1][doubled] + 0.3, beats[1:][doubled] - 0.3])
     return _stretched(Strip(ecg, fs, beats, unmarked), rng)
 

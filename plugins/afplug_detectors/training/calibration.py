@@ -11,6 +11,7 @@ from afplug_detectors.pretrained import Pretrained
 from afplug_detectors.training.sources import DOUBTFUL_AF, rhythm_at, sources
 
 DATABASES = {"rhythm": ("ltafdb", "nsrdb"), "ecg": ("afpdb", "aftdb", "challenge-2017", "ludb")}
+PREVALENCE = 1 / 6  # the share of time in AF at which the probabilities hold
 MOST_BEATS = 2000  # from one recording; it weighs the same however long it is
 
 
@@ -33,8 +34,8 @@ def calibrate(weights: Path) -> dict[str, list[float]]:
                 odds.append(steadied[known])
                 labels.append(rhythm[known] == "AFIB")
                 shares.append(np.full(len(known), 1 / len(known)))
-        model = LogisticRegression(C=1e6).fit(
-            np.concatenate(odds)[:, None], np.concatenate(labels), np.concatenate(shares)
-        )
+        y, weight = np.concatenate(labels), np.concatenate(shares)
+        weight *= len(y) * np.where(y, PREVALENCE / weight[y].sum(), (1 - PREVALENCE) / weight[~y].sum())
+        model = LogisticRegression(C=1e6).fit(np.concatenate(odds)[:, None], y, weight)
         fitted[network] = [round(model.coef_.item(), 3), round(model.intercept_.item(), 3)]
     return fitted

@@ -1,4 +1,4 @@
-"""Trains the network that revises the rhythm's log-odds from the ECG, and marks noise."""
+"""Trains the networks that revise the rhythm's log-odds from the ECG, and mark noise."""
 
 from __future__ import annotations
 
@@ -58,13 +58,15 @@ class Seen(NamedTuple):
     weights: Table
 
 
-def train_ecg(rhythm: Network, fold: int | None = None, rounds: int = 8) -> Network:
+def train_ecg(rhythm: Network | None, fold: int | None = None, rounds: int = 8) -> Network:
+    """Without `rhythm`, the blind network, which is not told the rhythm's log-odds."""
     runs = [seen for home, seen in seen_runs() if home != fold]
 
     def example(*parts: Seen) -> Example:
         rr, shapes, labels, weights = (np.hstack(part) for part in zip(*parts, strict=True))
         irregular = irregularity(rr)
-        return Example(ecg_inputs(rhythm(irregular), irregular, shapes), labels, weights)
+        from_rhythm = rhythm(irregular) if rhythm else np.zeros_like(irregular[:1])
+        return Example(ecg_inputs(from_rhythm, irregular, shapes), labels, weights)
 
     singles = [example(seen) for seen in runs]
 
@@ -73,8 +75,9 @@ def train_ecg(rhythm: Network, fold: int | None = None, rounds: int = 8) -> Netw
         joined = [example(runs[a], runs[b]) for a, b in rng.integers(len(runs), size=(3000, 2))]
         return [singles[k] for k in rng.permutation(len(singles))] + joined
 
+    channels, seed = (40, 3) if rhythm else (32, 5)
     return fit_network(
-        draw, channels=40, dilations=(1, 2, 4, 8, 16, 1), rounds=rounds, seed=3, dropout=0.2
+        draw, channels=channels, dilations=(1, 2, 4, 8, 16, 1), rounds=rounds, seed=seed, dropout=0.2
     )
 
 
