@@ -56,9 +56,11 @@ def detect_many(
         A row for each recording, in the order of the files: `Detection.to_dict()` with "file"
         and "warnings", or the verdict "error" with the message under "error".
     """
+    if "jobs" in read_options:  # or it would be taken for a reader's option, and fail every file
+        raise TypeError("detect_many has no parameter 'jobs'; it is n_jobs")
     job = Job(model, threshold, min_duration, read_options)
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
-    kept = [] if results is None else [Path(results)]
+    kept = [] if results is None else [Path(results).expanduser()]
     files = recordings_in([Path(path).expanduser() for path in given], leave_out=kept)
     journal = Journal(kept[0], job.fingerprint()) if kept else None
     rows = {row["file"]: row for row in run_cohort(job, files, journal, n_jobs, progress=progress)}

@@ -58,7 +58,7 @@ def detect(
     readable = _spans.merge(np.column_stack([timeline.start[judged], timeline.end[judged]]))
     seconds = float(np.diff(readable).sum())
     episodes = find_episodes(timeline, threshold, min_duration)
-    reason = _why_unreadable(recording, seconds, found_af=bool(episodes))
+    reason = _why_unreadable(recording, seconds, min_duration, found_af=bool(episodes))
     if reason:
         episodes = []
     in_af = _spans.overlap(readable, [e.start for e in episodes], [e.end for e in episodes]).sum()
@@ -95,10 +95,12 @@ def as_detector(model: Any) -> Detector:
     return WindowDetector(model)
 
 
-def _why_unreadable(recording: Recording, readable: float, *, found_af: bool) -> str | None:
+def _why_unreadable(
+    recording: Recording, readable: float, min_duration: float, *, found_af: bool
+) -> str | None:
     duration = recording.duration
-    if duration < SHORTEST_READABLE:
-        return f"too short: {duration:.1f} s, where a verdict needs {SHORTEST_READABLE:g} s"
+    if duration < (needed := max(SHORTEST_READABLE, min_duration)) - _spans.TOLERANCE:
+        return f"too short: {duration:.1f} s, where a verdict needs {needed:g} s"
     if not len(recording.rr):
         if recording.fs is None:
             return "no interval is short enough to be a heartbeat; are they in seconds?"

@@ -15,6 +15,8 @@ from afplug._errors import InputError
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path with the same suffix, which takes the place of `path` if all goes well."""
     target = Path(path).expanduser().resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"{os.fspath(path)}: cannot be written (it is not a regular file)")
     partial = target.with_name(f".partial-{secrets.token_hex(4)}{target.suffix}")
     try:
         partial.touch()

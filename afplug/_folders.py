@@ -11,24 +11,42 @@ from afplug._errors import InputError
 from afplug._read import files_of
 
 _HOUSEKEEPING = re.compile(
-    r"\..*|~\$.*|(records|annotators|readme|licen[cs]e|(md5|sha\d*)sums)([.-].*)?"
-    r"|thumbs\.db|desktop\.ini|__macosx",
+    r"\..*|~\$.*|records|annotators|(readme|licen[cs]e|(md5|sha\d*)sums)(\.(txt|md))?"
+    r"|thumbs\.db|desktop\.ini",
     re.IGNORECASE,
+)
+_OUTPUT = re.compile(
+    rb'\A(\xef\xbb\xbf)?(episode,start,end,|file,verdict,burden,|\{"file": )'
+    rb'|<meta name="generator" content="afplug">|tEXtSoftware\0afplug plot'
 )
 
 
 def recordings_in(paths: Iterable[Path], leave_out: Iterable[Path] = ()) -> list[Path]:
-    """The paths, with each folder replaced by the recordings in it and below it."""
+    """The paths, with each folder replaced by the recordings in and below it, but no outputs."""
     unwanted = {path.resolve() for path in leave_out}
     found: list[Path] = []
     for path in paths:
         if not path.is_dir():
             found.append(path)
-        elif inside := _each_once([f for f in _files(path) if f.resolve() not in unwanted]):
-            found += inside
-        else:
+            continue
+        files = [
+            f
+            for f in _files(path)
+            if f.resolve() not in unwanted and not (f.is_file() and is_output(f))
+        ]
+        found += _each_once(files)
+        if not files:
             raise InputError(f"{path}: there are no recordings in this folder")
     return list(dict.fromkeys(found))
+
+
+def is_output(file: Path) -> bool:
+    """Whether it is a report, a plot or a table of results that afplug wrote."""
+    try:
+        with file.open("rb") as opened:
+            return _OUTPUT.search(opened.read(600)) is not None
+    except OSError:
+        return False
 
 
 def _files(folder: Path) -> list[Path]:
@@ -36,8 +54,13 @@ def _files(folder: Path) -> list[Path]:
         raise InputError(f"{error.filename}: cannot be listed ({error.strerror})")
 
     files = []
-    for parent, folders, names in os.walk(folder, onerror=refuse):
-        folders[:] = [name for name in folders if not _HOUSEKEEPING.fullmatch(name)]
+    seen: set[str] = set()
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if (real := os.path.realpath(parent)) in seen:  # a link back
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if name[0] != "." and name != "__MACOSX")
         files += [Path(parent, name) for name in names if not _HOUSEKEEPING.fullmatch(name)]
     return files
 

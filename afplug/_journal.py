@@ -19,7 +19,7 @@ class Journal:
     """Rows are added as they come. Each notes its file's state and the settings that gave it."""
 
     def __init__(self, path: Path, settings: str) -> None:
-        self.path, self.settings = path, settings
+        self.path, self.settings = path.expanduser(), settings
         self.rows: dict[str, Row] = {row["source"]["path"]: row for row in self._stored()}
         self.tidy()
 

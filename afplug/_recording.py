@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from afplug import _signal, _spans
 from afplug._beat_series import BeatSeries
-from afplug._beats import DEFAULT_METHOD, scan
+from afplug._beats import DEFAULT_METHOD, missing_spans, scan
 from afplug._errors import InputError
 from afplug._spans import TOLERANCE, Rhythm
 from afplug.base import BeatDetector, FloatArray, Signal
@@ -62,6 +62,7 @@ class Recording:
     _source: Signal | None = None
     _given_beats: BeatSeries | None = None
     _given_gaps: ArrayLike = ()
+    _unscanned: bool = False  # beats were given, so nothing has looked for missing signal
 
     @classmethod
     def from_ecg(
@@ -117,7 +118,14 @@ class Recording:
             rhythms = (Rhythm(float(a), float(b), label) for a, b, label in details["rhythms"])
             changes["rhythms"] = tuple(sorted(rhythms))
         if "notes" in details:
-            changes["notes"] = tuple(details["notes"])
+            notes = details["notes"]
+            changes["notes"] = (notes,) if isinstance(notes, str) else tuple(notes)
+        if details.get("subject") is not None:  # so that subject 0 is a subject
+            changes["subject"] = str(details["subject"])
+        if not isinstance(details.get("start_time"), datetime | None):
+            raise InputError("start_time must be a datetime")
+        if np.size(changes.get("gaps", ())) % 2:
+            raise InputError("gaps must be (start, end) pairs")
         added = _spans.as_spans(changes.pop("gaps", ()))
         if not np.all(added[:, 0] <= added[:, 1]):
             raise InputError("a gap must be a (start, end) pair that does not end before it starts")
@@ -137,8 +145,10 @@ class Recording:
         `method` is the name of a beats plugin, or a beat detector.
         """
         if times is None:
+            if types is not None:
+                raise InputError("beat types need the times of their beats")
             beats, gaps = self._find_beats(method or DEFAULT_METHOD)
-            return replace(self, _given_beats=beats, _given_gaps=gaps)
+            return replace(self, _given_beats=beats, _given_gaps=gaps, _unscanned=False)
         if method is not None:
             raise InputError("give beat times or a method to find them, not both")
         beats = BeatSeries.from_positions(times, types=types)
@@ -151,7 +161,7 @@ class Recording:
             samples = beats.times * self.fs
             if np.allclose(samples, np.rint(samples), rtol=0, atol=1e-4):  # keeps ties exact
                 beats = BeatSeries.from_positions(np.rint(samples), self.fs, types)
-        return replace(self, _given_beats=beats)
+        return replace(self, _given_beats=beats, _unscanned=self.fs is not None)
 
     @cached_property
     def ecg(self) -> FloatArray | None:
@@ -174,8 +184,9 @@ class Recording:
     @cached_property
     def gaps(self) -> FloatArray:
         """Starts and ends, shape (n, 2), of missing signal and of over 3 s without a beat."""
-        beats, gaps = self._beats_and_gaps
-        gaps = _spans.merge(np.concatenate([gaps, beats.silences(self.duration)]))
+        gaps = self._evident_gaps
+        if self._unscanned and self._source is not None and self.fs is not None:
+            gaps = _spans.merge(np.concatenate([gaps, missing_spans(self._source, self.fs)]))
         return _signal.read_only(gaps)
 
     @cached_property
@@ -216,8 +227,9 @@ class Recording:
     def _part(self, start: float, end: float, *, closed: bool) -> Recording:
         """A slice. A `closed` one lies within a run, and keeps the beats at both its ends."""
         beats, gaps = self._known()
+        unscanned = self._unscanned and "gaps" not in vars(self)
         if beats is not None:  # a gap that the slice cuts short is still a gap
-            gaps = self.gaps[:0] if closed else self.gaps
+            gaps = self._evident_gaps if unscanned else self.gaps[:0] if closed else self.gaps
         source, origin, duration = self._source, start, end - start
         if source is not None and self.fs is not None:
             first, stop = min(round(start * self.fs), len(source) - 1), round(end * self.fs)
@@ -239,12 +251,22 @@ class Recording:
                 if r.end > start and r.start < end
             ),
             _source=source,
+            _unscanned=unscanned,
             _given_beats=beats,
             _given_gaps=_spans.crop(gaps, origin, origin + duration),
         )
-        if beats is not None and len(beats.times) and not len(gaps):
+        if beats is not None and len(beats.times) and not len(gaps) and not unscanned:
             vars(part).update(gaps=gaps, rr=beats.intervals)  # spares each window the search
         return part
+
+    @cached_property
+    def _evident_gaps(self) -> FloatArray:
+        """The gaps that can be told without reading the signal again."""
+        beats, gaps = self._beats_and_gaps
+        if self.fs is not None and len(gaps):  # runs end on whole samples, and must not overlap
+            gaps = np.column_stack([gaps[:, 0], np.maximum(gaps[:, 1], gaps[:, 0] + 2 / self.fs)])
+        gaps = _spans.merge(np.concatenate([gaps, beats.silences(self.duration)]))
+        return np.minimum(gaps, self.duration)
 
     @cached_property
     def _runs(self) -> list[tuple[float, Recording]]:
@@ -268,8 +290,6 @@ class Recording:
         if run is None or run.fs is None or run.ecg is None or run._is_finite:
             return run
         samples = _signal.bridge_dropouts(run.ecg, run.fs)
-        if holes := _spans.true_runs(np.isnan(samples)).tolist():  # given beats came without them
-            return run.with_details(gaps=np.divide(holes, run.fs))._longest_run
         return replace(run, _source=_signal.ArraySignal(samples), _given_beats=run._known()[0])
 
     @cached_property

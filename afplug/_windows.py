@@ -59,6 +59,11 @@ def windows(
     for number, recording in enumerate(
         [recordings] if isinstance(recordings, Recording) else recordings
     ):
+        if not isinstance(recording, Recording):
+            raise InputError(
+                f"windows takes Recordings, not {type(recording).__name__}; "
+                "make them with afplug.read or Recording.from_rr"
+            )
         subject = recording.subject or f"{recording.name or 'recording'} #{number}"
         for _, run, spans in spans_by_run(recording, beats, seconds, stride):
             if recording.rhythms:

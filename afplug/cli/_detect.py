@@ -64,11 +64,18 @@ def detect(
     """
     from afplug._cohort import Job, run_cohort
     from afplug._detection import DISCLAIMER
+    from afplug._folders import recordings_in
 
     with plain_errors():
-        asked = (plot, report, episodes, annotations)
-        outputs = Outputs(*(path and path.absolute() for path in asked))  # for workers elsewhere
-        recordings = _recordings(files, outputs, table, results, model)
+        files = [file.expanduser() for file in files]
+        table, results = _absolute(table), _absolute(results)
+        recordings = recordings_in(files, leave_out=[results] if results else [])
+        outputs = Outputs(
+            _absolute(plot), _absolute(report), _absolute(episodes), _absolute(annotations)
+        )
+        outputs = outputs.for_files(recordings)
+        inputs = recordings + ([Path(model)] if model else [])
+        _check_outputs(inputs, [outputs.paths(file) for file in recordings], table, results)
         options = {"lead": lead, "fs": fs, "unit": unit, "content": content}
         options |= {"speed": speed, "gain": gain, "reader": reader}
         job = Job(_model(model, trusted), threshold, min_duration, options, outputs)
@@ -98,7 +105,7 @@ def demo(as_json: AsJson = False, plot: Plot = None, report: Report = None) -> N
     from afplug._detection import DISCLAIMER
 
     with plain_errors():
-        outputs = Outputs(plot, report)
+        outputs = Outputs(_absolute(plot), _absolute(report))
         outputs.check(n_files=1)
         refuse_overwriting([plot, report], [])
         truth = " and ".join(f"{clock(start)} to {clock(end)}" for start, end in DEMO_EPISODES)
@@ -111,19 +118,25 @@ def demo(as_json: AsJson = False, plot: Plot = None, report: Report = None) -> N
         print(DISCLAIMER)
 
 
-def _recordings(
-    files: list[Path], outputs: Outputs, table: Path | None, results: Path | None, model: str | None
-) -> list[Path]:
-    """The recordings to analyse, once it is clear that no output would harm one."""
-    from afplug._folders import recordings_in
+def _check_outputs(
+    inputs: list[Path], per_file: list[dict[str, Path]], table: Path | None, results: Path | None
+) -> None:
+    from afplug._folders import is_output
 
-    recordings = recordings_in(files, leave_out=[results] if results else [])
-    outputs.check(len(recordings))
     if table and not table.parent.is_dir():
         raise afplug.InputError(f"--summary: the folder {table.parent} does not exist")
-    written = [path for file in recordings for path in outputs.paths(file).values()]
-    refuse_overwriting([*written, table, results], recordings + ([Path(model)] if model else []))
-    return recordings
+    refuse_overwriting([*(p for paths in per_file for p in paths.values()), table, results], inputs)
+    # In `--summary *.csv`, a recording would be taken for the output.
+    for path in [table, *(paths.get("episodes") for paths in per_file)]:
+        if path and path.is_file() and path.stat().st_size and not is_output(path):
+            raise afplug.InputError(
+                f"{path} is not a table of ours to replace; choose another name"
+            )
+
+
+def _absolute(path: Path | None) -> Path | None:
+    """The same place for every check, and for workers that start in another folder."""
+    return path and path.expanduser().absolute()
 
 
 def _model(model: str | None, trusted: list[str] | None) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -60,9 +61,10 @@ def plain_errors() -> Iterator[None]:
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
     """Stop if an output is an input, by any name, or is another output."""
-    targets = [output for output in outputs if output is not None]
-    if len({os.path.realpath(target) for target in targets}) < len(targets):
-        raise InputError("two outputs have the same path; give each its own")
+    targets = [output.expanduser() for output in outputs if output is not None]
+    for path, count in Counter(map(os.path.realpath, targets)).items():
+        if count > 1:
+            raise InputError(f"two outputs have the same path, {path}; give each its own")
     if not (existing := [target for target in targets if target.is_file()]):
         return
     from afplug._read import files_of
@@ -70,7 +72,8 @@ def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path]) -
     def identity(path: Path) -> tuple[int, int]:
         return path.stat().st_dev, path.stat().st_ino
 
-    sources = {identity(file) for path in inputs for file in files_of(path) if file.exists()}
+    files = (file for path in inputs for file in files_of(path.expanduser()))
+    sources = {identity(file) for file in files if file.exists()}
     for target in existing:
         if identity(target) in sources:
             raise InputError(f"{target} is an input, and would be overwritten; choose another name")

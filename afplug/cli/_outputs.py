@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+import os
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +25,17 @@ class Outputs:
     report: Path | None = None
     episodes: Path | None = None
     annotations: Path | None = None
+    names: Mapping[Path, str] = field(default_factory=dict)  # where the plain one would not do
+
+    def for_files(self, files: list[Path]) -> Outputs:
+        """Checked, and with their folders and suffixes in the names of files that share one."""
+        self.check(len(files))
+        counts = Counter(file.stem for file in files)
+        if not self._asked() or not (alike := [file for file in files if counts[file.stem] > 1]):
+            return self
+        top = os.path.commonpath([file.absolute().parent for file in alike])
+        names = {f: "-".join(f.absolute().relative_to(top).parts).replace(".", "-") for f in alike}
+        return replace(self, names=names)
 
     def check(self, n_files: int) -> None:
         for option, template in self._asked().items():
@@ -34,8 +48,9 @@ class Outputs:
                 raise InputError(f"--{option}: the folder {template.parent} does not exist")
 
     def paths(self, file: Path) -> dict[str, Path]:
+        name = self.names.get(file, file.stem)
         return {
-            option: template.with_name(template.name.replace(PLACEHOLDER, file.stem))
+            option: template.with_name(template.name.replace(PLACEHOLDER, name))
             for option, template in self._asked().items()
         }
 
@@ -46,5 +61,4 @@ class Outputs:
             getattr(report, "write_html" if option == "report" else f"write_{option}")(found, path)
 
     def _asked(self) -> dict[str, Path]:
-        templates = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {option: path for option, path in templates.items() if path is not None}
+        return {option: path for option, path in vars(self).items() if isinstance(path, Path)}

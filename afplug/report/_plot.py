@@ -65,7 +65,8 @@ def write_plot(found: Detection, path: str | os.PathLike[str]) -> None:
     if kind not in FORMATS:
         raise InputError(f"{os.fspath(path)}: a plot is a .png, .pdf, .svg or .jpg file")
     with replacing(path) as partial:
-        plot(found).savefig(partial, format=kind, dpi=150)
+        mark = {"Software": "afplug plot"} if kind == "png" else None  # a folder run skips it
+        plot(found).savefig(partial, format=kind, dpi=150, metadata=mark)
 
 
 def blank(height: float) -> Figure:

@@ -16,8 +16,10 @@ WEIGHTS = Path(__file__).with_name("qrs_net.npz")
 
 REFRACTORY = 0.2  # seconds
 COMPLEX = 0.14  # seconds within which two bursts may be one QRS complex
-PEAK_REACH = 0.06  # seconds from a burst's middle within which its peak lies
+PEAK_REACH = 0.09  # seconds from a complex's middle within which its peak lies
 POLARITY_VOTERS = 8  # beats on each side
+CLEAR_LEAN = 0.6  # of its height, by which a complex leans one way and overrules the vote
+NARROW, WIDE = 0.032, 0.042  # seconds: the standard deviation in time of a complex's slopes
 DOUBT_REACH = 2.5  # seconds on each side
 MOST_DOUBT = 0.45  # expected mistakes for each expected beat
 FLICKER = 2.5  # converter steps: a flat lead's last bit, which at some gain would pass for a beat
@@ -37,7 +39,7 @@ class QRSNet:
     """
 
     def find(self, ecg: FloatArray, fs: float) -> IntArray:
-        """The sample index of each beat's main peak."""
+        """The sample index of each beat's main peak, or of the centre of a very wide complex."""
         signal, factor = reduce_rate(ecg, fs)
         rate = fs / factor
         positions, features = find_candidates(signal, rate)
@@ -55,7 +57,8 @@ class QRSNet:
         likely = sure & (belief > 0.5) & (own > belief / 4)
         merit = np.minimum(odds, 3) + 4 * features[0]  # of two sure halves of a complex, the larger
         beats = _strongest(positions[likely], merit[likely], REFRACTORY * rate)
-        peaks = _peaks(signal, beats, round(PEAK_REACH * rate)) * factor + (factor - 1) / 2
+        peaks = np.sort(_peaks(signal, beats, rate)) * factor + (factor - 1) / 2
+        peaks = peaks[np.diff(peaks, prepend=-np.inf) > COMPLEX * fs]  # two may have met
         samples = np.clip(np.rint(peaks).astype(np.int64), 0, len(ecg) - 1)
         samples = samples[_levels(as_samples(ecg), samples, round(0.1 * fs)) > FLICKER]
         # Noise gives the odd stray beat; a heart gives many, if the signal has room for them.
@@ -101,30 +104,56 @@ def _strongest(positions: FloatArray, merit: FloatArray, refractory: float) -> F
 
 
 @compiled
-def _peaks(signal: FloatArray, beats: FloatArray, reach: int) -> FloatArray:
+def _middle(signal: FloatArray, burst: float, reach: int) -> tuple[float, float]:
+    """The centre and the spread of a complex's slopes: the same whichever burst was picked."""
+    centre, spread = burst, 0.0
+    for _ in range(3):
+        middle, total, first, second = round(centre), 1e-300, 0.0, 0.0
+        for k in range(max(1, middle - reach), min(len(signal) - 1, middle + reach + 1)):
+            power = (signal[k + 1] - signal[k - 1]) ** 2
+            total += power
+            first, second = first + power * (k - middle), second + power * (k - middle) ** 2
+        centre, spread = middle + first / total, np.sqrt(abs(second / total - (first / total) ** 2))
+        if abs(centre - burst) > 0.6 * reach:  # drawn away by an artefact or the next beat
+            return burst, 0.0
+        if round(centre) == middle:
+            break
+    return centre, spread
+
+
+@compiled
+def _peaks(signal: FloatArray, beats: FloatArray, rate: float) -> FloatArray:
     """Each beat's peak, between samples.
 
     Neighbours vote on whether that is the top or the bottom. Left to itself, a complex with equal
-    R and S waves would flip between them, and make a steady rhythm look irregular.
+    R and S waves would flip between them, and make a steady rhythm look irregular. For the
+    same reason a very wide complex, such as a paced one, is marked at its centre.
     """
     n, last = len(beats), len(signal) - 1
+    reach, foot = round(PEAK_REACH * rate), round(COMPLEX * rate)
     tops, bottoms, lean = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n)
+    centres, spreads = np.empty(n), np.empty(n)
     for i in range(n):
-        middle = int(beats[i] + 0.5)
+        centres[i], spreads[i] = _middle(signal, beats[i], foot)
+        middle = round(centres[i])
+        base = (signal[max(middle - foot, 0)] + signal[max(middle - reach - 1, 0)]) / 2
         top = bottom = middle
         for k in range(max(1, middle - reach), min(last, middle + reach + 1)):
             top = k if signal[k] > signal[top] else top
             bottom = k if signal[k] < signal[bottom] else bottom
-        base = 0.0
-        for k in (-2 * reach, -reach - 2, reach + 2, 2 * reach):
-            base += signal[min(max(middle + k, 0), last)] / 4
         height = signal[top] - signal[bottom]
-        tops[i], bottoms[i] = top, bottom
+        # An extreme at the edge of the search lies on a slope of the baseline or the T wave.
+        tops[i] = top if abs(top - middle) < reach else bottom
+        bottoms[i] = bottom if abs(bottom - middle) < reach else top
+        if abs(tops[i] - middle) == reach:
+            tops[i] = bottoms[i] = middle
         lean[i] = (signal[top] + signal[bottom] - 2 * base) / height if height > 0 else 0.0
     peaks = np.empty(n)
     for i in range(n):
         vote = lean[max(0, i - POLARITY_VOTERS) : i + POLARITY_VOTERS + 1].sum()
-        vote = lean[i] if abs(lean[i]) > 0.5 else vote
+        vote = lean[i] if abs(lean[i]) > CLEAR_LEAN else vote
         k = min(max(tops[i] if vote > 0 else bottoms[i], 1), last - 1)
         peaks[i] = k + peak_offset(signal[k - 1], signal[k], signal[k + 1])
+        wideness = min(max((spreads[i] / rate - NARROW) / (WIDE - NARROW), 0), 1)
+        peaks[i] += wideness * (centres[i] - peaks[i])
     return peaks

@@ -49,12 +49,12 @@ class Pretrained:
 
     def af_probability(self, recording: afplug.Recording) -> Timeline:
         """A span for each interval of each gap-free run that has five or more."""
-        (start, end), odds = self.log_odds(recording)
+        (start, end), odds = self._log_odds(recording)
         calibration = json.loads(Path(self.weights or WEIGHTS, "calibration.json").read_text())
         slope, intercept = calibration["ecg" if self.use_ecg and recording.fs else "rhythm"]
         return Timeline(start, end, 1 / (1 + np.exp(-slope * odds - intercept)))
 
-    def log_odds(self, recording: afplug.Recording) -> tuple[FloatArray, FloatArray]:
+    def _log_odds(self, recording: afplug.Recording) -> tuple[FloatArray, FloatArray]:
         """The spans, shape (2, n), and their steadied log-odds before calibration; NaN in noise."""
         spans, (odds, noise) = self._raw_odds(recording)
         clean = steady(noise, NOISE_SWITCH_COST) <= NOISIEST
@@ -74,7 +74,9 @@ class Pretrained:
             irregularity = rhythm.transform_beats(run).T
             from_rhythm = _network(folder / "rhythm.npz")(irregularity)
             if self.use_ecg and run.fs:
-                odds.append(_revised(folder, from_rhythm, irregularity, _shapes(shape, run, run.fs)))
+                odds.append(
+                    _revised(folder, from_rhythm, irregularity, _shapes(shape, run, run.fs))
+                )
             else:
                 odds.append(np.vstack([from_rhythm, np.full_like(from_rhythm, -SUREST)]))
         return np.hstack(spans), np.clip(np.hstack(odds), -SUREST, SUREST).astype(np.float64)

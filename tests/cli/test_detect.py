@@ -133,3 +133,32 @@ def test_help_imports_nothing_heavy():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "detect" in result.stdout
     assert "numpy" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["af.txt", "--results=~/af.txt"],
+        ["~/af.txt", "--episodes", "af.txt"],
+        ["--summary", "af.txt", "sinus.txt"],  # as from --summary *.txt
+    ],
+)
+def test_no_slip_overwrites_a_recording(arguments, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    before = Path("af.txt").read_bytes()
+    assert run("detect", *arguments).exit_code == 1
+    assert Path("af.txt").read_bytes() == before
+
+
+def test_a_folder_with_like_names_links_and_its_own_outputs_can_be_run_twice(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    for folder, source in (("all/records", "af.txt"), ("elsewhere", "sinus.txt")):
+        Path(folder).mkdir(parents=True)
+        Path(source).rename(Path(folder, "rr.txt"))
+    Path("all/linked").symlink_to(tmp_path / "elsewhere")
+    Path("all/records/loop").symlink_to(tmp_path / "all")
+    outputs = ["--summary", "all/s.csv", "--episodes", "all/{name}.csv", "--plot", "all/{name}.png"]
+    for _ in range(2):
+        result = run("detect", "all", "--json", *outputs, "--report", "all/{name}.html")
+        assert [json.loads(row)["verdict"] for row in result.stdout.splitlines()] == ["no_af", "af"]
+    assert len(Path("all/records-rr-txt.csv").read_text().splitlines()) == 2

@@ -84,3 +84,8 @@ def test_bad_input_names_its_cause(arguments, cause):
 def test_a_malformed_timeline_is_refused(spans):
     with pytest.raises(ValueError, match="timeline"):
         Timeline(*spans)
+
+
+def test_a_strip_shorter_than_the_minimum_episode_is_not_cleared():
+    found = afplug.detect(STEADY.slice(0, 25), model=Scripted((25, 1)), min_duration=30)
+    assert (found.verdict, found.reason[:9]) == ("unreadable", "too short")

@@ -158,3 +158,29 @@ def test_an_implausible_amplitude_only_warns():
     with pytest.warns(afplug.InputWarning, match="millivolts"):
         recording = Recording.from_ecg(afplug.simulate(10).ecg * 1000, 250)
     assert_allclose(recording.beats, afplug.simulate(10).beats, atol=0.01)
+
+
+def test_given_beats_do_not_hide_missing_signal():
+    heart = afplug.simulate(120)
+    signal = WatchedSignal(heart.ecg.copy())
+    signal.samples[5000:25_000] = np.nan
+    recording = Recording.from_ecg(signal, 250).with_beats(heart.beats)
+    assert_allclose(recording.slice(10, 30).gaps, [[10, 20]])
+    assert signal.reads == [(2500, 7500)]
+    assert_allclose(recording.gaps, [[20, 100]])
+    assert afplug.detect(recording).verdict == "unreadable"
+
+
+def test_a_gap_shorter_than_a_sample_is_still_one():
+    heart = afplug.simulate(60).with_beats()
+    beat = heart.beats[30]
+    found = afplug.detect(heart.with_details(gaps=[(beat, beat + 0.001)]))
+    assert (found.verdict, len(found.recording.runs())) == ("no_af", 2)
+
+
+def test_details_are_taken_as_meant():
+    recording = Recording.from_rr([1, 1], subject=0, notes="one note")
+    assert (recording.subject, recording.notes) == ("0", ("one note",))
+    for details in ({"start_time": "2020-01-01"}, {"gaps": [1, 2, 3]}):
+        with pytest.raises(InputError):
+            recording.with_details(**details)

@@ -25,7 +25,7 @@ def calibrate(weights: Path) -> dict[str, list[float]]:
             if recording.name in DOUBTFUL_AF:
                 continue
             detector = Pretrained(weights=weights / f"fold{source.fold}")
-            spans, steadied = detector.log_odds(
+            spans, steadied = detector._log_odds(
                 recording.with_beats() if source.leads else recording
             )
             rhythm = rhythm_at(recording, spans.mean(axis=0))
@@ -35,7 +35,9 @@ def calibrate(weights: Path) -> dict[str, list[float]]:
                 labels.append(rhythm[known] == "AFIB")
                 shares.append(np.full(len(known), 1 / len(known)))
         y, weight = np.concatenate(labels), np.concatenate(shares)
-        weight *= len(y) * np.where(y, PREVALENCE / weight[y].sum(), (1 - PREVALENCE) / weight[~y].sum())
+        weight *= len(y) * np.where(
+            y, PREVALENCE / weight[y].sum(), (1 - PREVALENCE) / weight[~y].sum()
+        )
         model = LogisticRegression(C=1e6).fit(np.concatenate(odds)[:, None], y, weight)
         fitted[network] = [round(model.coef_.item(), 3), round(model.intercept_.item(), 3)]
     return fitted

@@ -22,7 +22,7 @@ from afplug_detectors.training import noise
 from afplug_detectors.training.fitting import Example, fit_network
 from afplug_detectors.training.lookalikes import draw_lookalike
 from afplug_detectors.training.sources import DOUBTFUL_AF, Source, draw_lead, rhythm_at, sources
-from afplug_detectors.training.synthetic import draw_ecg
+from afplug_detectors.training.synthetic import draw_ecg, draw_flutter, draw_paced
 
 # How many cuts to take from the records of a database that have a label.
 CUTS = {
@@ -38,6 +38,8 @@ CUTS = {
     ("ludb", "AFL"): 60,
 }
 DRAWN_CUTS = 12000  # ECGs drawn on ltafdb's rhythms
+LOOKALIKE_CUTS = 3000  # drawn pacing and flutter
+NO_FOLD = -1
 RETIMED = 0.15  # of the cuts in sinus rhythm or AF
 
 
@@ -77,7 +79,12 @@ def train_ecg(rhythm: Network | None, fold: int | None = None, rounds: int = 8) 
 
     channels, seed = (40, 3) if rhythm else (32, 5)
     return fit_network(
-        draw, channels=channels, dilations=(1, 2, 4, 8, 16, 1), rounds=rounds, seed=seed, dropout=0.2
+        draw,
+        channels=channels,
+        dilations=(1, 2, 4, 8, 16, 1),
+        rounds=rounds,
+        seed=seed,
+        dropout=0.2,
     )
 
 
@@ -102,6 +109,10 @@ def _strips(rng: np.random.Generator) -> Iterator[tuple[int, Strip]]:
             yield source.fold, _retimed(strip, rng) if retime else strip
     for source in islice(cycle(sources("ltafdb")), DRAWN_CUTS):
         yield source.fold, _drawn_strip(source, rng)
+    for draw in islice(cycle([draw_paced, draw_paced, draw_flutter]), LOOKALIKE_CUTS):
+        fs = rng.uniform(120, 300)
+        ecg, times = draw(int(rng.choice([12, 40, 90])), fs, rng)
+        yield NO_FOLD, Strip(_with_hiss(ecg, fs, rng), fs, times, np.zeros(len(times), dtype=bool))
 
 
 def _retimed(strip: Strip, rng: np.random.Generator) -> Strip:
@@ -154,8 +165,11 @@ def _drawn_strip(source: Source, rng: np.random.Generator) -> Strip:
     times = 0.5 + np.append(0, np.cumsum(rr))
     in_af, fs = source.in_af[cut], rng.uniform(120, 300)
     ecg = draw_ecg(times, np.asarray(source.recording.beat_types)[cut], in_af, fs, rng)
-    ecg += noise.draw_noise(len(ecg), fs, rng) * noise.noise_size(1, rng.uniform(20, 40))
-    return Strip(ecg, fs, times, in_af)
+    return Strip(_with_hiss(ecg, fs, rng), fs, times, in_af)
+
+
+def _with_hiss(ecg: FloatArray, fs: float, rng: np.random.Generator) -> FloatArray:
+    return ecg + noise.draw_noise(len(ecg), fs, rng) * noise.noise_size(1, rng.uniform(20, 40))
 
 
 def _see(strip: Strip, rng: np.random.Generator) -> Iterator[Seen]:

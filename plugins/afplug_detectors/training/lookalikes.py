@@ -14,7 +14,7 @@ def draw_lookalike(n: int, rng: np.random.Generator) -> FloatArray:
     if kind < 0.45:
         return sinus_arrhythmia(n, rng)
     if kind < 0.62:
-        return _flutter(n, rng)
+        return flutter(n, rng)[0]
     sinus = rng.uniform(0.55, 1.2) * np.exp(0.04 * _drift(n, 0.97, rng) + rng.normal(0, 0.012, n))
     return with_premature_beats(sinus, rng)
 
@@ -51,13 +51,18 @@ def with_premature_beats(rr: FloatArray, rng: np.random.Generator) -> FloatArray
     return rr
 
 
-def _flutter(n: int, rng: np.random.Generator) -> FloatArray:
-    """The atria beat steadily, and every second, third or fourth wave gets through."""
+def flutter(n: int, rng: np.random.Generator) -> tuple[FloatArray, float]:
+    """The atria beat steadily, and every second, third or fourth wave gets through.
+
+    Returns:
+        The intervals, and the seconds from one atrial wave to the next.
+    """
     ratios = rng.choice([2, 3, 4], size=n, p=rng.dirichlet([1.2, 0.6, 0.9]))
     changes = np.maximum.accumulate(np.arange(n) * (rng.random(n) < rng.uniform(0.1, 1)))
     ratios = ratios[changes]
     delay = rng.uniform(0, 0.05) * (4 - ratios) / 2 + rng.normal(0, rng.uniform(0.002, 0.01), n)
-    return ratios * rng.uniform(0.19, 0.28) + np.diff(delay, prepend=delay[0])
+    cycle = rng.uniform(0.19, 0.28)
+    return ratios * cycle + np.diff(delay, prepend=delay[0]), cycle
 
 
 def _drift(n: int, memory: float, rng: np.random.Generator) -> FloatArray:

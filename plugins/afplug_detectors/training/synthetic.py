@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afplug.base import FloatArray, compiled
+from afplug_detectors.training.lookalikes import flutter
 
 # A wave is a row of: seconds from the beat, width in seconds, height.
 
@@ -21,6 +22,7 @@ def draw_ecg(
     rng: np.random.Generator,
     *,
     tallest_t: float = 0.8,
+    p_waves: bool = True,
 ) -> FloatArray:
     """An ECG with a QRS complex of about 1 at each of `times`, to half a second after the last.
 
@@ -43,6 +45,8 @@ def draw_ecg(
     for form in range(3):
         add(_ventricular(rng), ventricular & (forms == form))
 
+    if not p_waves:
+        return ecg
     size, delay = np.exp(rng.uniform(np.log(0.025), np.log(0.25))), rng.uniform(0.1, 0.2)
     delay += rng.uniform(0, 0.14) * (rng.random() < 0.12)
     add(_p_wave(rng, size, delay), ~in_af & ~ventricular & (types != "A"))
@@ -53,6 +57,29 @@ def draw_ecg(
         clock = np.arange(len(ecg)) / fs
         ecg += np.interp(clock, times, in_af.astype(float)) * _f_waves(clock, size, rng)
     return ecg
+
+
+def draw_flutter(n: int, fs: float, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+    """An ECG of about `n` beats on a steady sawtooth, and their times."""
+    rr, cycle = flutter(n, rng)
+    times = 0.5 + np.cumsum(rr)
+    ecg = draw_ecg(times, np.full(n, "N"), np.zeros(n, dtype=bool), fs, rng, p_waves=False)
+    phase = 2 * np.pi * (np.arange(len(ecg)) / fs / cycle + rng.random())
+    return ecg + rng.uniform(0.03, 0.15) * (
+        np.sin(phase) + rng.normal(0, 0.3) * np.sin(2 * phase)
+    ), times
+
+
+def draw_paced(n: int, fs: float, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+    """An ECG of `n` mostly wide, steady beats that the P waves do not lead, and their times."""
+    own = rng.random(n) < rng.choice([0, 0.05, 0.25])
+    rr = rng.uniform(0.65, 1.2) * np.where(own, rng.uniform(0.55, 1, n), 1)
+    times = 0.5 + np.cumsum(rr + rng.normal(0, rng.uniform(0.001, 0.025), n))
+    ecg = draw_ecg(times, np.where(own, "N", "V"), np.zeros(n, dtype=bool), fs, rng, p_waves=False)
+    atria = np.cumsum(rng.normal(rng.uniform(0.55, 1.1), 0.02, 3 * n))
+    atria, size = atria[atria < times[-1]], rng.uniform(0, 0.15)
+    _add_waves(ecg, fs, atria, np.ones(len(atria)), np.ones(len(atria)), _p_wave(rng, size, 0))
+    return ecg, times
 
 
 def _qrs(rng: np.random.Generator, *, wide: bool) -> FloatArray:
