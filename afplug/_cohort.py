@@ -170,12 +170,14 @@ def _with_progress(rows: Iterable[Row], total: int) -> Iterator[Row]:
     from rich.progress import MofNCompleteColumn, Progress
 
     console = Console(stderr=True)
+    if not (console.is_terminal or console.is_jupyter):
+        yield from rows
+        return
     with Progress(
         *Progress.get_default_columns(),
         MofNCompleteColumn(),
         console=console,
         transient=True,
-        disable=not (console.is_terminal or console.is_jupyter),
         redirect_stdout=os.isatty(1),  # lines for a pipe must stay in the pipe
     ) as bar:
         yield from bar.track(rows, total=total, description="recordings")

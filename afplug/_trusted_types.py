@@ -13,6 +13,8 @@ from afplug._registry import list_plugins
 
 # Named one by one: trusting all of a package would let a file call any function in it.
 _SCIKIT_LEARN = {
+    "_loss.link": "Interval LogitLink MultinomialLogit",
+    "_loss.loss": "HalfBinomialLoss HalfMultinomialLoss",
     "calibration": "_CalibratedClassifier _SigmoidCalibration _TemperatureScaling",
     "feature_selection._mutual_info": "mutual_info_classif",
     "feature_selection._univariate_selection": "chi2 f_classif",

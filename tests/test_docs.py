@@ -26,4 +26,6 @@ def test_the_code_runs(page, needs_data, tmp_path, monkeypatch, request):
     namespace = {"__name__": "__main__"}
     for _, title, code in BLOCK.findall(page.read_text("utf-8")):
         if needs_data or "needs data" not in title:
+            if '"cnn"' in code:
+                pytest.importorskip("torch")
             exec(compile(textwrap.dedent(code), page.name, "exec"), namespace)

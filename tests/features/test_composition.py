@@ -32,7 +32,7 @@ def mixed_pipeline():
 
 def test_all_families_in_one_union_with_pandas_output(task):
     union = FeatureUnion([(name, make(name)) for name in FAMILIES], verbose_feature_names_out=False)
-    X = pd.Series(task.X[:4], index=list("abcd"))
+    X = pd.DataFrame({"segment": task.X[:4]}, index=list("abcd"))
     table = union.set_output(transform="pandas").fit_transform(X)
     assert table.columns.is_unique
     assert table.index.tolist() == list("abcd")

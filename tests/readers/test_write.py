@@ -68,7 +68,7 @@ def test_other_libraries_read_what_is_written(tmp_path):
     digital = wfdb.rdrecord(str(tmp_path / "out"), physical=False)
     assert digital.checksum[0] % 2**16 == digital.calc_checksum()[0]
     edf = edfio.read_edf(tmp_path / "out.edf")
-    assert edf.startdatetime == digital.base_datetime == START
+    assert datetime.combine(edf.startdate, edf.starttime) == digital.base_datetime == START
     for theirs in (
         digital.dac()[:, 0],
         edf.signals[0].data,
