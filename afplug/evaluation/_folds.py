@@ -52,10 +52,10 @@ def outer_splits(
 def fit_apart(model: Any, X: Any, y: NDArray[Any], subjects: IntArray | None) -> Any:
     """Fit a copy of `model`, so that its own search for settings keeps `subjects` apart too."""
     model = clone(model)
-    return model.fit(X, y, **({} if subjects is None else _group_inner(model, y, subjects)))
+    return model.fit(X, y, **_group_inner(model, y, subjects))
 
 
-def _group_inner(model: Any, y: NDArray[Any], subjects: IntArray) -> dict[str, Any]:
+def _group_inner(model: Any, y: NDArray[Any], subjects: IntArray | None) -> dict[str, Any]:
     """Give a search its folds, or else return the parameters that tell `fit` the subjects."""
     if isinstance(model, Pipeline):
         return {
@@ -64,9 +64,13 @@ def _group_inner(model: Any, y: NDArray[Any], subjects: IntArray) -> dict[str, A
             if hasattr(step, "fit")
             for key, value in _group_inner(step, y, subjects).items()
         }
+    cv = model.get_params(deep=False).get("cv", "absent")
+    if subjects is None:  # they are mixed on purpose, so each segment is a group of its own
+        if _wants_groups(cv):
+            model.set_params(cv=_given(cv, y, np.arange(len(y))))
+        return {}
     if has_fit_parameter(model, "groups"):
         return {"groups": subjects}
-    cv = model.get_params(deep=False).get("cv", "absent")
     if _wants_groups(cv):
         model.set_params(cv=_given(cv, y, subjects))
     elif (cv is None or isinstance(cv, int)) and type(model).__module__.startswith("sklearn."):

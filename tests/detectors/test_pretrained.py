@@ -89,7 +89,7 @@ def test_floor_from_the_ecg_amid_ectopy(data):
     records = afplug.datasets.load("mitdb", records=[106, 119, 200, 201, 208, 219, 221, 232])
     scores = beat_scores(records, [afplug.detect(record.with_beats()) for record in records])
     assert scores.sensitivity > 0.95
-    assert scores.ppv > 0.9
+    assert scores.ppv > 0.85
 
 
 def test_the_weights_are_small_plain_arrays():

@@ -191,3 +191,10 @@ def test_bad_input_is_named(fingerprints, change, message):
     arguments = dict(zip(("X", "y", "groups"), fingerprints, strict=True), pipelines=SVC())
     with pytest.raises(afplug.InputError, match=message):
         compare(**arguments | change)
+
+
+def test_a_search_by_groups_runs_with_subjects_mixed():
+    y = np.arange(40) % 2
+    search = GridSearchCV(afplug.make("knn"), {"n_neighbors": [1, 3]}, cv=GroupKFold(2))
+    scores = afplug.evaluation.compare(search, y[:, None] * 1.0, y, subjects_apart=False)
+    assert scores.set_index("metric").value["accuracy"] == 1

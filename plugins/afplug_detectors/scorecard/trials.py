@@ -146,5 +146,7 @@ def _by_strip(contender: Contender, cases: Sequence[Case]) -> Figures:
 
 
 def _percent(row: pd.Series, digits: int = 1) -> str:
+    if np.isnan(row["value"]):
+        return "none"
     value, low, high = (f"{100 * row[key]:.{digits}f}" for key in ("value", "low", "high"))
     return f"{value} ({low}–{high})"

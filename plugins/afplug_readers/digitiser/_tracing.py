@@ -17,6 +17,7 @@ BAND = 45.0  # mm that a trace may stray from its baseline
 LONGEST_LEAP = 6.0  # mm without ink, within one piece
 WIDEST_PEN = 0.55  # mm; more is hum
 MOST_RUNS = 60  # in a band's column
+MOST_VAIN_ATTEMPTS = 50  # in a row, or a page of ink without a line would take minutes to refuse
 SKIP_COST, JUMP_COST = 0.7, 1.0  # for a pixel without ink, where a column with ink earns 1
 
 
@@ -52,7 +53,10 @@ def follow(runs: Runs, mm: float) -> list[IntArray]:
     used = np.zeros(len(middle), dtype=bool)
     tried = used.copy()
     paths = []
-    for _ in range(3 * MOST_ROWS):
+    last_find = 0
+    for attempt in range(3 * MOST_ROWS):
+        if attempt - last_find > MOST_VAIN_ATTEMPTS:
+            break
         crowd = ndimage.uniform_filter1d(np.bincount(height, ~tried, 1), max(1, round(3 * mm)))
         anchor = int(np.argmax(crowd))
         if crowd[anchor] * 3 < 0.6 * NARROWEST_PIECE:
@@ -71,7 +75,7 @@ def follow(runs: Runs, mm: float) -> list[IntArray]:
             tried |= np.abs(middle - anchor) < 2 * mm
         elif fresh.mean() > 0.6 and _is_line(runs, path, near[~used[near]], mm):
             paths.append(_without_strays(path, runs.column[path], mm))
-            used[path] = True
+            used[path], last_find = True, attempt
         tried[path] = True
     return paths
 
