@@ -92,7 +92,8 @@ def _revised(folder: Path, from_rhythm: Table, irregularity: Table, shapes: Tabl
     features = ecg_inputs(from_rhythm, irregularity, shapes)
     informed = np.clip(_network(folder / "ecg.npz")(features), -SUREST, SUREST)
     features[0] = 0
-    return (informed + np.clip(_network(folder / "blind.npz")(features), -SUREST, SUREST)) / 2
+    blind = np.clip(_network(folder / "blind.npz")(features), -SUREST, SUREST)
+    return np.mean([informed, blind], axis=0, dtype=np.float32)
 
 
 def _shapes(family: Any, run: afplug.Recording, fs: float) -> Table:
