@@ -55,16 +55,6 @@ def scan(signal: Signal, fs: float, method: str | BeatDetector) -> tuple[IntArra
     return np.concatenate(beats), merge(np.concatenate(missing))
 
 
-def missing_spans(signal: Signal, fs: float) -> FloatArray:
-    """Where the signal is missing, for one whose beats were given."""
-    return scan(signal, fs, _NoBeats())[1]
-
-
-class _NoBeats:
-    def find(self, ecg: FloatArray, fs: float) -> IntArray:
-        return np.empty(0, np.int64)
-
-
 def _scan_block(block: FloatArray, fs: float, detector: BeatDetector) -> tuple[IntArray, IntArray]:
     if np.isfinite(block).all():
         stretches, holes = np.array([[0, len(block)]]), np.empty((0, 2), np.int64)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from afplug import _signal, _spans
 from afplug._beat_series import BeatSeries
-from afplug._beats import DEFAULT_METHOD, missing_spans, scan
+from afplug._beats import DEFAULT_METHOD, scan
 from afplug._errors import InputError
 from afplug._spans import TOLERANCE, Rhythm
 from afplug.base import BeatDetector, FloatArray, Signal
@@ -186,7 +186,9 @@ class Recording:
         """Starts and ends, shape (n, 2), of missing signal and of over 3 s without a beat."""
         gaps = self._evident_gaps
         if self._unscanned and self._source is not None and self.fs is not None:
-            gaps = _spans.merge(np.concatenate([gaps, missing_spans(self._source, self.fs)]))
+            gaps = _spans.merge(
+                np.concatenate([gaps, _signal.missing_spans(self._source, self.fs)])
+            )
         return _signal.read_only(gaps)
 
     @cached_property

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from afplug._errors import InputError, InputWarning
-from afplug._spans import true_runs
+from afplug._spans import merge, true_runs
 from afplug.base import FloatArray, Signal
 
 LOWEST_RATE = 50.0
 HIGHEST_RATE = 20_000.0
 LONGEST_DROPOUT = 0.025  # seconds of missing samples that cannot hide a QRS complex
+SCAN_BLOCK = 2**14  # samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,3 +120,14 @@ def bridge_dropouts(samples: FloatArray, fs: float) -> FloatArray:
     if finite.any():
         bridged[short] = np.interp(short, np.flatnonzero(finite), samples[finite])
     return bridged
+
+
+def missing_spans(signal: Signal, fs: float) -> FloatArray:
+    """The starts and ends, in seconds, of what is missing for too long to be bridged."""
+    holes = [np.empty((0, 2), np.int64)]
+    for start in range(0, len(signal), SCAN_BLOCK):
+        finite = np.isfinite(signal.read(start, min(start + SCAN_BLOCK, len(signal))))
+        if not finite.all():
+            holes.append(start + true_runs(~finite))
+    spans = merge(np.concatenate(holes))
+    return spans[spans[:, 1] - spans[:, 0] > LONGEST_DROPOUT * fs] / fs
