@@ -120,3 +120,10 @@ def test_a_photo_at_an_angle_is_refused(read, picture):
     photo = picture.transform(picture.size, Image.Transform.PERSPECTIVE, slant, fillcolor="white")
     with pytest.raises(afplug.InputError, match="scan it flat"):
         read(saved(photo))
+
+
+def test_a_band_of_hum_gives_no_verdict(data, tmp_path):
+    record = afplug.read(data / "afpdb/p01.hea", lead=0)
+    afplug.report.draw_strip(record.slice(0, 60), tmp_path / "hum.png", dpi=200)
+    (row,) = afplug.detect_many(tmp_path / "hum.png")
+    assert row["verdict"] in ("error", "unreadable")

@@ -148,6 +148,9 @@ def _traced(view: Image.Image, mm: float, *, sideways: bool, sure: bool = False)
     runs = _tracing.Runs.of(mask, strength, threshold)
     if not (paths := _tracing.follow(runs, mm)):
         return None
+    # A band of hum, followed sideways, leaves scraps of line that are next to none of the ink.
+    if sideways and sum(map(len, paths)) < 0.05 * len(runs.top):
+        return None
     pen = _tracing.pen_width(runs, paths) / mm
     if not sure and not THINNEST_PEN < pen < THICKEST_PEN:
         mm *= 5 if pen > THINNEST_PEN else 0.2
