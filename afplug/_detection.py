@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any, Literal
 
 from afplug._episodes import Episode
 from afplug._recording import Recording
+from afplug._text import clock
 from afplug.base import FloatArray, Timeline
 
 Verdict = Literal["af", "no_af", "unreadable"]
@@ -71,8 +71,8 @@ class Detection:
                     "start": round(episode.start, 3),
                     "end": round(episode.end, 3),
                     "probability": round(episode.probability, 4),
-                    "start_time": self._clock(episode.start),
-                    "end_time": self._clock(episode.end),
+                    "start_time": clock(recording.start_time, episode.start),
+                    "end_time": clock(recording.start_time, episode.end),
                 }
                 for episode in self.episodes
             ],
@@ -83,15 +83,10 @@ class Detection:
             "heart_rate": self.heart_rate and round(self.heart_rate, 2),
             "lead": recording.lead,
             "fs": recording.fs,
-            "start_time": self._clock(0.0),
+            "start_time": clock(recording.start_time, 0.0),
             "notes": list(recording.notes),
             "disclaimer": DISCLAIMER,
         }
-
-    def _clock(self, seconds: float) -> str | None:
-        if (start := self.recording.start_time) is None:
-            return None
-        return (start + timedelta(seconds=seconds)).isoformat(timespec="seconds")
 
     def __repr__(self) -> str:
         if self.verdict == "unreadable":

@@ -10,10 +10,11 @@ from typing import Annotated
 import typer
 
 import afplug
+from afplug._text import printable
 from afplug.cli._convert import convert
 from afplug.cli._detect import demo, detect
 from afplug.cli._evaluate import evaluate
-from afplug.cli._options import complain, plain_errors, printable
+from afplug.cli._options import complain, plain_errors
 
 app = typer.Typer(
     add_completion=False,

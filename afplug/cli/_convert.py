@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import afplug
+from afplug._text import printable
 from afplug.cli import _options
 
 
@@ -51,6 +52,6 @@ def convert(
     else:
         what = f"{f'lead {recording.lead}' if recording.lead else 'ECG'} at {recording.fs:g} Hz"
     written = ", ".join(map(str, files))
-    print(_options.printable(f"Wrote {written}: {what}, {recording.duration:,.1f} s"))
+    print(printable(f"Wrote {written}: {what}, {recording.duration:,.1f} s"))
     for note in recording.notes:
-        print(f"  {_options.printable(note)}")
+        print(f"  {printable(note)}")

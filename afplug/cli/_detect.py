@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import afplug
+from afplug._text import elapsed
 from afplug.cli import _options
 from afplug.cli._options import complain, option, plain_errors, refuse_overwriting, workers
 from afplug.cli._outputs import Outputs
-from afplug.cli._summary import clock, summary
+from afplug.cli._summary import summary
 
 if TYPE_CHECKING:
     from afplug._journal import Journal
@@ -108,7 +109,7 @@ def demo(as_json: AsJson = False, plot: Plot = None, report: Report = None) -> N
         outputs = Outputs(_absolute(plot), _absolute(report))
         outputs.check(n_files=1)
         refuse_overwriting([plot, report], [])
-        truth = " and ".join(f"{clock(start)} to {clock(end)}" for start, end in DEMO_EPISODES)
+        truth = " and ".join(f"{elapsed(a)} to {elapsed(b)}" for a, b in DEMO_EPISODES)
         recording = afplug.simulate(1200, af=DEMO_EPISODES, ectopy=0.03).with_beats()
         notes = [f"simulated, not a patient: with premature beats, and AF from {truth}"]
         found = afplug.detect(recording.with_details(notes=notes))

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from afplug._errors import InputError
-from afplug.cli._options import Jobs, Scheduler, plain_errors, printable, workers
+from afplug._text import printable
+from afplug.cli._options import Jobs, Scheduler, plain_errors, workers
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from afplug._errors import InputError, InputWarning, PluginError
+from afplug._text import printable
 
 
 def option(help: str, metavar: str) -> typer.models.OptionInfo:
@@ -32,14 +33,6 @@ Gain = Annotated[float | None, option("The scale of a report.", "MM/MV")]
 ReaderName = Annotated[str | None, option("Use this reader, whatever the content.", "NAME")]
 Jobs = Annotated[int, typer.Option(help="Worker processes; -1 for one a core.", metavar="N")]
 Scheduler = Annotated[str | None, option("Send the work to this Dask scheduler.", "ADDRESS")]
-
-
-def printable(text: object) -> str:
-    """One line in which no character from a file or its name can steer the terminal."""
-    return "".join(
-        character if character.isprintable() else character.encode("unicode_escape").decode()
-        for character in str(text).replace("\n", " ")
-    )
 
 
 def complain(message: object, level: str = "error") -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from afplug.cli._options import printable
+from afplug._text import elapsed, printable
 
 MOST_EPISODES = 25
 
@@ -15,11 +15,6 @@ def summary(row: dict[str, Any], *, brief: bool) -> str:
     if not brief:
         lines += [f"  {line}" for line in (_facts(row), *row["notes"], *_episodes(row["episodes"]))]
     return "\n".join(map(printable, lines))
-
-
-def clock(seconds: float) -> str:
-    minutes, second = divmod(int(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02d}:{second:02d}"
 
 
 def _verdict(row: dict[str, Any]) -> str:
@@ -34,13 +29,13 @@ def _verdict(row: dict[str, Any]) -> str:
 
 def _facts(row: dict[str, Any]) -> str:
     source = f"ECG at {row['fs']:g} Hz" if row["fs"] else "beats"
-    facts = [f"{clock(row['duration'])} of {source}"]
+    facts = [f"{elapsed(row['duration'])} of {source}"]
     if row["lead"]:
         facts.append(f"lead {row['lead']}")
     if row["heart_rate"]:
         facts.append(f"{row['heart_rate']:.0f} beats a minute")
     if (lost := row["duration"] - row["readable_seconds"]) >= 0.5:
-        facts.append(f"{clock(lost)} unreadable")
+        facts.append(f"{elapsed(lost)} unreadable")
     return ", ".join(facts)
 
 
@@ -51,7 +46,7 @@ def _episodes(episodes: list[dict[str, Any]]) -> list[str]:
     lines = [f"{'start':>9} {'end':>9} {'length':>9}  probability" + "  clock time" * timed]
     for episode in episodes[:MOST_EPISODES]:
         start, end = episode["start"], episode["end"]
-        line = f"{clock(start):>9} {clock(end):>9} {clock(end - start):>9}"
+        line = f"{elapsed(start):>9} {elapsed(end):>9} {elapsed(end - start):>9}"
         line += f"  {episode['probability']:11.2f}"
         lines.append(line + (f"  {episode['start_time'].replace('T', ' ')}" if timed else ""))
     if len(episodes) > MOST_EPISODES:

@@ -10,8 +10,9 @@ from matplotlib.ticker import PercentFormatter
 from afplug import _spans
 from afplug._detection import Detection
 from afplug._recording import Recording
+from afplug._text import clock, elapsed
 from afplug.base import FloatArray
-from afplug.report import _series, _style, _words
+from afplug.report import _series, _style
 from afplug.report._series import Intervals
 from afplug.report._words import DAY, HOUR, MINUTE
 
@@ -41,14 +42,14 @@ def time_ticks(recording: Recording, start: float, end: float) -> tuple[FloatArr
     ticks = np.arange(np.ceil((start + origin) / step), (end + origin) // step + 1) * step - origin
     if by_clock:
         pattern = "%d %b" if step >= DAY else "%H:%M" if step >= MINUTE else "%H:%M:%S"
-        labels = [_words.clock(recording, tick, pattern) or "" for tick in ticks]
+        labels = [clock(recording.start_time, tick, pattern) or "" for tick in ticks]
         for midnight in np.flatnonzero((ticks + origin) % DAY == 0):
-            labels[midnight] = _words.clock(recording, ticks[midnight], "%d %b") or ""
+            labels[midnight] = clock(recording.start_time, ticks[midnight], "%d %b") or ""
         return ticks, labels, "Clock time"
     if end <= 2 * MINUTE or step >= HOUR:
         unit, name = (DAY, "d") if step >= DAY else (HOUR, "h") if step >= HOUR else (1, "s")
         return ticks, [f"{tick / unit:g} {name}" for tick in ticks], "Time from the start"
-    return ticks, [_words.elapsed(tick) for tick in ticks], "Time from the start (h:mm:ss)"
+    return ticks, [elapsed(tick) for tick in ticks], "Time from the start (h:mm:ss)"
 
 
 def time_axis(axes: Axes, recording: Recording, start: float, end: float) -> None:

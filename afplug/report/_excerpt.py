@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 
 from afplug import _spans
 from afplug._detection import Detection
-from afplug.report import _series, _style, _words
+from afplug._text import elapsed
+from afplug.report import _series, _style
 from afplug.report._paper import Paper
 
 
@@ -27,7 +28,7 @@ def draw_excerpt(axes: Axes, found: Detection, paper: Paper, start: float) -> No
         bottom = top - paper.row_height
         begins = start + row * paper.row_seconds
         ends = min(begins + paper.row_seconds, start + len(paper.trace) / paper.fs)
-        _style.write(axes, 0.4, bottom + 1.2, _words.elapsed(begins), fontsize=6)
+        _style.write(axes, 0.4, bottom + 1.2, elapsed(begins), fontsize=6)
         for spans, colour, name in marks:
             for span in _spans.crop(spans, begins, ends):
                 left, right = paper.x(span, 0)

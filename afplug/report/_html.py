@@ -17,9 +17,10 @@ import afplug
 from afplug import _spans
 from afplug._detection import DISCLAIMER, Detection
 from afplug._files import replacing
+from afplug._text import clock, elapsed, printable
 from afplug.report import _charts, _excerpt, _paper, _plot, _series, _style, _words
 from afplug.report._series import Intervals
-from afplug.report._words import DAY, HOUR
+from afplug.report._words import DATE_AND_TIME, DAY, HOUR
 
 WHOLE_STRIP = 65.0  # seconds of ECG that are shown in full
 MOST_STRIPS = 6
@@ -50,7 +51,7 @@ def _render(found: Detection, *, whole_page: bool) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"text": _words.printable, "duration": _words.length}
+    environment.filters |= {"text": printable, "duration": _words.length}
     source = files("afplug.report").joinpath("report.html.jinja").read_text(encoding="utf-8")
     rr = Intervals.of(found)
     strips = _strips(found, rr)
@@ -58,7 +59,7 @@ def _render(found: Detection, *, whole_page: bool) -> str:
         whole_page=whole_page,
         found=found,
         recording=found.recording,
-        started=_words.clock(found.recording, 0),
+        started=clock(found.recording.start_time, 0, DATE_AND_TIME),
         headline=_words.HEADLINES[found.verdict],
         finding=_words.finding(found),
         figures=_key_figures(found),
@@ -120,7 +121,7 @@ def _timeline(found: Detection) -> dict[str, Any]:
             for kind, spans in layers.items()
             for a, b in _spans.crop(spans, start, start + width)
         ]
-        name = _words.clock(recording, start + DAY / 2, "%a %d %b") or f"Day {day}"
+        name = clock(recording.start_time, start + DAY / 2, "%a %d %b") or f"Day {day}"
         bars.append({"name": name if by_day else "", "parts": parts})
     if by_day:
         ticks = np.arange(0.0, DAY + 1, 3 * HOUR)
@@ -149,9 +150,9 @@ def _episodes(
         rows.append(
             {
                 "number": index + 1,
-                "start": _words.elapsed(episode.start),
-                "end": _words.elapsed(episode.end),
-                "clock": _words.clock(found.recording, episode.start),
+                "start": elapsed(episode.start),
+                "end": elapsed(episode.end),
+                "clock": clock(found.recording.start_time, episode.start, DATE_AND_TIME),
                 "duration": episode.duration,
                 "rate": f"{rate:.0f}" if rate else "–",
                 "probability": episode.probability,

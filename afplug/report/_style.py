@@ -8,7 +8,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from afplug.report._words import printable
+from afplug._text import printable
 
 # Orange and blue stay apart for colour-blind readers, and unreadable time is paler than both.
 AF = "#d9480f"

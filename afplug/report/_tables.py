@@ -10,10 +10,10 @@ from typing import Any
 
 from afplug._detection import Detection
 from afplug._files import replacing
+from afplug._text import printable
 from afplug.report._series import Intervals
-from afplug.report._words import printable
 
-_FORMULA_START = re.compile(r'(^|;)(?=[ "]*[-=+@])')
+_FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@])')
 
 EPISODE_COLUMNS = (
     "episode",

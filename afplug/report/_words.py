@@ -2,28 +2,20 @@
 
 from __future__ import annotations
 
-import unicodedata
-from datetime import timedelta
 from itertools import pairwise
 
 from afplug._detection import Detection
 from afplug._recording import Recording
+from afplug._text import clock, elapsed
 
 MINUTE, HOUR, DAY = 60, 3600, 86_400
+DATE_AND_TIME = "%Y-%m-%d %H:%M:%S"
 
 HEADLINES = {
     "af": "Atrial fibrillation found",
     "no_af": "No atrial fibrillation found",
     "unreadable": "Unreadable",
 }
-
-
-def printable(text: str) -> str:
-    """Without control characters, direction overrides and a file name's undecodable bytes."""
-    return "".join(
-        " " if char.isspace() else "?" if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char
-        for char in text
-    )
 
 
 def length(seconds: float) -> str:
@@ -38,20 +30,9 @@ def length(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
-def elapsed(seconds: float) -> str:
-    """The time from the start, as h:mm:ss."""
-    minutes, second = divmod(int(seconds + 1e-6), MINUTE)
-    return f"{minutes // 60}:{minutes % 60:02d}:{second:02d}"
-
-
-def clock(recording: Recording, seconds: float, pattern: str = "%Y-%m-%d %H:%M:%S") -> str | None:
-    start = recording.start_time
-    return (start + timedelta(seconds=seconds)).strftime(pattern) if start else None
-
-
 def moment(recording: Recording, seconds: float) -> str:
     """The time from the start, and the clock time where it is known."""
-    time = clock(recording, seconds)
+    time = clock(recording.start_time, seconds, DATE_AND_TIME)
     return elapsed(seconds) + (f" ({time})" if time else "")
 
 
