@@ -10,7 +10,7 @@ import numpy as np
 from afplug import _spans
 from afplug._files import replacing
 from afplug._recording import Recording
-from afplug._write_parts import ecg_blocks, plain
+from afplug._write_parts import BEAT_CODES, ecg_blocks, plain
 
 
 def write_csv(recording: Recording, path: Path) -> None:
@@ -35,10 +35,8 @@ def _write_beats(file: TextIO, recording: Recording, heading: str) -> None:
     broken = _spans.overlap(recording.gaps, beats[:-1], beats[1:]) >= _spans.TOLERANCE
     rr = np.append(np.nan, np.where(broken, np.nan, np.diff(beats) * 1000))
     file.write(f"{heading},rr [ms],gap{'' if types is None else ',type'}\n")
-    ends = [""] * len(beats) if types is None else [f",{_symbol(t)}" for t in types.tolist()]
+    ends = [""] * len(beats)
+    if types is not None:
+        ends = [f",{symbol if symbol in BEAT_CODES else 'Q'}" for symbol in types.tolist()]
     rows = zip(beats.tolist(), rr.tolist(), [False, *broken.tolist()], ends, strict=True)
     file.writelines(f"{time:.9f},{ms:.9g},{gap:d}{end}\n" for time, ms, gap, end in rows)
-
-
-def _symbol(beat_type: str) -> str:
-    return beat_type if len(beat_type) == 1 and beat_type in "NLRBAaJSVrFejnE/f?" else "Q"

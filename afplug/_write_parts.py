@@ -18,6 +18,10 @@ from afplug.base import FloatArray
 BLOCK = 2**18  # samples
 LARGEST = 32_767  # of 16 bits; one below its negative marks a missing sample
 FINE_GAIN = 200.0  # units a millivolt, as in the MIT-BIH databases
+# WFDB's symbols for beats, with their codes.
+BEAT_CODES = {symbol: code for code, symbol in enumerate("NLRaVFJASEj/Q", 1)} | {
+    "B": 25, "?": 30, "e": 34, "n": 35, "f": 38, "r": 41,
+}  # fmt: skip
 
 
 class Scale(NamedTuple):

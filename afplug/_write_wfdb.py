@@ -11,6 +11,7 @@ import numpy as np
 from afplug._files import replacing
 from afplug._recording import Recording
 from afplug._write_parts import (
+    BEAT_CODES,
     FINE_GAIN,
     Scale,
     ecg_blocks,
@@ -24,9 +25,6 @@ USUAL_RATES = (1000, 128, 250, 360, 1024)
 FINEST_RATE = 10_000
 
 NOTE, RHYTHM, SKIP, AUX = 22, 28, 59, 63
-BEAT_CODES = {symbol: code for code, symbol in enumerate("NLRaVFJASEj/Q", 1)} | {
-    "B": 25, "?": 30, "e": 34, "n": 35, "f": 38, "r": 41,
-}  # fmt: skip
 
 
 def wfdb_files(recording: Recording, path: Path) -> list[Path]:

@@ -8,8 +8,10 @@ from datetime import date, datetime, timedelta, timezone
 from functools import lru_cache
 from math import nan
 
+from afplug_readers._wfdb_codes import BEAT_CODES
+
 EPOCH = datetime(1970, 1, 1)
-BEAT_SYMBOLS = "NLRBAaJSVrFejnE/fQ?"
+BEAT_SYMBOLS = "".join(BEAT_CODES.values())
 OTHER_SYMBOLS = '+~|x[]!"ptu()sT*D=^@'
 
 _MISSING = re.compile(r"|-+|\.|\?|na|n/a|null|none|#\S+", re.IGNORECASE)
@@ -21,6 +23,7 @@ _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM
 _ZONE = r"\s*(Z|UTC|GMT|[-+]\d\d:?\d\d)$"
 _CLOCK = (
     r"(?:(?P<date>\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|[A-Za-z]{3,9} \d\d?,? \d{4}),?[T _]+)?"
+    r"(?:(?P<days>\d\d?) days?,? )?"
     r"(?:(?P<hour>\d{1,4}):)?(?P<minute>\d{1,4}):(?P<second>\d\d?(?:[.,]\d+)?)"
     r"(?: ?(?P<half>[AaPp])[Mm])?(?: (?P<after>\d\d?/\d\d?/\d{4}))?"
 )
@@ -44,6 +47,8 @@ def number(cell: str, thousands: str = "") -> float:
         text = unicodedata.normalize("NFKC", bare(cell).translate(_PLAIN))
     if _MISSING.fullmatch(text):
         return nan
+    if text.lower() in ("false", "true"):
+        return float(text.lower() == "true")
     text = re.sub(r"(?<=\d)[ ']?(m?s|[muμ]V|bpm)$", "", text)
     if negative := re.fullmatch(r"\(([\d.,' ]+)\)|([\d.,' ]+)-", text):
         text = "-" + (negative[1] or negative[2])
@@ -139,7 +144,7 @@ def _seconds(cell: str, month_first: bool) -> float:
     hours = int(hour or 0)
     if match["half"]:
         hours = hours % 12 + 12 * (match["half"] in "Pp")
-    days = _days(day, month_first) if day else 0
+    days = _days(day, month_first) if day else int(match["days"] or 0)
     return ((days * 24 + hours) * 60 + int(minute)) * 60 + float(second) - (offset or 0)
 
 

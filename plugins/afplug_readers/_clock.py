@@ -26,9 +26,9 @@ class Sampling(NamedTuple):
 
 def filled(times: FloatArray) -> FloatArray:
     """With the odd missing time taken from its neighbours."""
-    known = np.flatnonzero(np.isfinite(times))
-    if len(known) == len(times):
+    if np.isfinite(times).all():
         return times
+    known = np.flatnonzero(np.isfinite(times))
     if len(known) < 2:
         raise InputError("its time column is empty; give the sampling rate with --fs")
     rows = np.arange(len(times))

@@ -28,7 +28,7 @@ Role = Literal["time", "beats", "index", "rr", "rate", "flag", "types", "ecg", "
 # In order: the first pattern that a heading matches gives its role.
 _ROLES: dict[Role, str] = {
     "other": r"error|estimate|breath|resp|rmssd|sdnn|\b(mean|std|sd|diff|pnn\d*|qt|pr|status)\b",
-    "flag": r"^(is )?(blocker|gap|invalid|excluded?)$",
+    "flag": r"^(is )?(blocker|gap|invalid|excluded?|offline)$",
     "rate": r"\b(bpm|s min|1 min|hr|hf)\b|heart ?rate(?! var)|herzfrequenz|^pulse?( rate)?$"
     r"|frequ?enc\w+ card|frecuencia card|心率|心拍数|пульс|чсс",
     "rr": r"\b(rr|r r|nn|pp)[is]?\d?\b|\bibi\b|(rr|nn|rr ?i)(int|ms|data)|inter ?beat|interval"

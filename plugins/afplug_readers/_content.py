@@ -12,15 +12,21 @@ from afplug.base import FloatArray
 from afplug_readers._channel_names import kind_of
 from afplug_readers._checks import warn
 from afplug_readers._columns import Role, Table
-from afplug_readers._intervals import HEART_RATES, are_heart_rates, fitting_unit, typical
+from afplug_readers._intervals import (
+    HEART_RATES,
+    SEVERAL_A_ROW,
+    are_heart_rates,
+    fitting_unit,
+    typical,
+)
 from afplug_readers._leads import listed, position_of
+from afplug_readers._shapes import has_complexes, is_oversampled
 from afplug_readers._table_beats import beats_from, rr_from
 from afplug_readers._table_ecg import ecg_from
 from afplug_readers._units import COUNTS, MILLIVOLTS, SECONDS, checked_unit
 
 CONTENTS = ("ecg", "rr", "beats")
 SHORTEST_ECG = 7.0  # seconds
-FEWEST_SAMPLES = 400  # of an ECG that is worth telling from a list of intervals
 
 
 def recording_from(
@@ -46,6 +52,8 @@ def recording_from(
     if content == "ecg":
         return ecg_from(table, columns, named=named is not None, fs=fs, unit=unit)
     if len(columns) > 1:
+        if _share_a_series(table, columns):
+            raise InputError(SEVERAL_A_ROW)
         table.notes.append(f"{table.label(columns[0])} chosen of {len(columns)} columns (--lead)")
     return (rr_from if content == "rr" else beats_from)(table, columns[0], fs=fs, unit=unit)
 
@@ -123,9 +131,9 @@ def _by_shape(
         return "rr", intervals
     if fs:
         intervals = [n for n in intervals if np.ptp(table.columns[n].present) > 0]
-    intervals = [n for n in intervals if not _is_oversampled(table.columns[n].present)]
+    intervals = [n for n in intervals if not is_oversampled(table.columns[n].present)]
     is_signal = "samples" in paces or units & {*MILLIVOLTS, COUNTS}
-    if not (is_signal or any(looks_like_ecg(column.present) for column in columns)):
+    if not (is_signal or any(has_complexes(column.present) for column in columns)):
         if intervals and fs and len(table.load(intervals[:1])[0]) > SHORTEST_ECG * fs:
             raise InputError(
                 "its values could be RR intervals or the raw counts of an ECG; "
@@ -146,30 +154,13 @@ def _by_shape(
     return "ecg", values if named else _maybe_leads(table, values) or _refuse(table)
 
 
-def looks_like_ecg(values: FloatArray) -> bool:
-    """Whether it has recurring spikes with smooth flanks. Those of an RR series are jagged."""
-    if len(values) < FEWEST_SAMPLES:
-        return False
-
-    def is_spiky(wave: FloatArray, smoothness: float, share: float) -> bool:
-        energy = wave * np.abs(wave)
-        largest = np.sort(np.abs(energy))[len(wave) * 9 // 10 :].sum()
-        smooth = energy[1:] @ energy[:-1] > smoothness * (energy @ energy)
-        return bool(smooth and largest > share * np.abs(energy).sum())
-
-    # The spikes show best in the steps where the baseline wanders, and in the level under noise.
-    level = values[20:-20] - np.convolve(values, np.full(41, 1 / 41), "valid")
-    return all(is_spiky(half, 0.1, 0.6) for half in np.array_split(np.diff(values), 2)) or all(
-        is_spiky(half, 0.5, 0.74) for half in np.array_split(level, 2)
-    )
-
-
-def _is_oversampled(values: FloatArray) -> bool:
-    """Whether it runs on in one direction for many rows, as a wave does and intervals do not."""
-    if len(values) < FEWEST_SAMPLES:
-        return False
-    near, far = (np.var(values[lag:] - values[:-lag]) for lag in (3, 12))
-    return bool(far > 7 * near)  # a random walk gives 4, and a smooth wave up to 16
+def _share_a_series(table: Table, indices: list[int]) -> bool:
+    """Whether columns take turns: a list wrapped into rows, or "RR1" with an occasional "RR2"."""
+    if len(indices) > 2 and not any(table.names[n] for n in indices):
+        return True
+    first, second = (np.isfinite(table.columns[n].sample) for n in indices[:2])
+    numbered = all(table.names[n][-1:].isdecimal() for n in indices[:2])
+    return numbered and first.sum() > second.sum() and np.count_nonzero(np.diff(second)) > 2
 
 
 def _intervals_among(table: Table, values: list[int]) -> list[int]:
@@ -208,7 +199,7 @@ def _maybe_leads(table: Table, columns: list[int]) -> list[int]:
     return [
         n
         for n in columns
-        if kind_of(table.names[n]) == "anonymous" and looks_like_ecg(table.columns[n].present)
+        if kind_of(table.names[n]) == "anonymous" and has_complexes(table.columns[n].present)
     ]
 
 

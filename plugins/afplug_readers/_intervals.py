@@ -24,6 +24,10 @@ HEART_RATES = (
     "it holds heart rates in beats a minute, which are averaged and cannot show AF; export RR "
     "intervals or the ECG (if these are something else, say so with --content, --unit or --lead)"
 )
+SEVERAL_A_ROW = (
+    "its rows hold several intervals each; save them as one interval a row "
+    "(or, if each column is a series of its own, name one with --lead)"
+)
 
 
 def typical(values: FloatArray) -> float:

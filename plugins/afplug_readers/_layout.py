@@ -14,11 +14,13 @@ from afplug_readers._columns import Form
 from afplug_readers._units import unit_named
 
 MOST_COLUMNS = 1024
+LONGEST_FOOTER = 20  # lines
 SPACES = " "  # as a separator: any run of white space
 ONE_COLUMN = "\x1f"  # as a separator: none
 
 _BLANK = re.compile(r"[\s,;|]*|(\s*\"\"\s*[,;\t])+\s*(\"\")?\s*")
 _NO_HEADING = r"(?i)[:=,;\t]\W*\d[\d.,]*\s*hz\W*$|endofheader|^\W*(fs|sampl.*rate)\W+\d+\W*$"
+_TOTALS = r"(?i)\W*(total|sum|summe|mean|average|mittel\w*)\b|```"
 _COMMA_NUMBER = r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?"
 _UNIT_LIKE = r"-|[(\[].*[)\]]|.*(hh:mm|no_units|bpm|mmhg|%).*"
 
@@ -77,13 +79,39 @@ def find_layout(lines: Sequence[str]) -> Layout:
         raise InputError("its rows are not alike; save it with the same columns in every row")
     first = _before_slips(first, [split(lines[n], separator) for n in filled[:first]], forms)
     above = [lines[n] for n in filled[:first]]
+    if above and lines[filled[first]].startswith(f'"1"{separator}'):
+        above[-1] = _with_row_names(above[-1], separator, len(forms))
     headings, used = _headings(above, separator, len(forms))
+    cells = split(lines[filled[first]], separator)
+    if first + 1 < len(filled) and (_are_lengths(cells) if used else _are_numbering(cells)):
+        first += 1
     rows = [split(line, separator) for line in body] if re.search("[.,]", "".join(body)) else []
     thousands = [
         _thousands([row[n] for row in rows if n < len(row)]) if form == "number" else ""
         for n, form in enumerate(forms)
     ]
     return Layout(separator, filled[first], above[: len(above) - used], headings, forms, thousands)
+
+
+def without_footer(text: str, layout: Layout) -> str:
+    """Without the last lines that do not start as rows do, such as totals or a code fence."""
+
+    def is_footer(line: str) -> bool:
+        first = "".join(split(line, layout.separator)[:1])
+        misfits = layout.forms[0] in ("number", "clock") and not (
+            is_number(first) or is_clock(first)
+        )
+        return misfits or re.match(_TOTALS, line) is not None
+
+    end, dropped = len(text), 0
+    while end > 0:
+        start = text.rfind("\n", 0, end) + 1
+        if not is_blank(text[start:end]):
+            if dropped == LONGEST_FOOTER or not is_footer(text[start:end]):
+                break
+            dropped += 1
+        end = max(0, start - 1)
+    return text[:end]
 
 
 def _likely_data(lines: list[str]) -> list[str]:
@@ -190,6 +218,22 @@ def _before_slips(first: int, above: list[list[str]], forms: list[Form]) -> int:
     if len(forms) == 1 and first > 1 and has_values(above[first - 2]):
         return first - 2 - (first > 2 and has_values(above[first - 3]))
     return first
+
+
+def _are_numbering(cells: list[str]) -> bool:
+    """Columns without names get their numbers as headings from pandas, and its index gets none."""
+    numbers = [str(n) for n in range(len(cells))]
+    return len(cells) > 1 and list(map(bare, cells)) in (numbers, ["", *numbers[:-1]])
+
+
+def _are_lengths(cells: list[str]) -> bool:
+    """BIOPAC puts each channel's number of samples under its heading."""
+    return re.fullmatch(r"(\t\d{4,})\1*\t?", "\t".join(cells)) is not None
+
+
+def _with_row_names(header: str, separator: str, width: int) -> str:
+    """R gives its first column, of row names, no heading at all."""
+    return f'""{separator}{header}' if len(split(header, separator)) == width - 1 else header
 
 
 def _headings(above: list[str], separator: str, width: int) -> tuple[list[str], int]:

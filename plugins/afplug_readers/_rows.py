@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import io
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from array import array
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,23 +16,11 @@ from afplug import InputError
 from afplug.base import FloatArray
 from afplug_readers import _cells
 from afplug_readers._checks import warn
-from afplug_readers._layout import SPACES, Layout, is_blank, split
+from afplug_readers._layout import SPACES, Layout, is_blank, split, without_footer
 from afplug_readers._stored import LoadedSignal
 
 MOST_DAMAGED = 0.2  # of the cells
 WORTH_PANDAS = 2**25  # bytes. It parses three times as fast as numpy, but is slow to import.
-
-
-def without_footer(text: str) -> str:
-    """Without blank lines, totals or the end of a code fence at its end."""
-    end = len(text)
-    while end > 0:
-        start = text.rfind("\n", 0, end) + 1
-        line = text[start:end]
-        if not (is_blank(line) or re.match(r"(?i)\W*(total|sum|mean|average|mittel)|```", line)):
-            break
-        end = max(0, start - 1)
-    return text[:end]
 
 
 @dataclass(frozen=True)
@@ -43,18 +32,22 @@ class Rows:
     layout: Layout
     month_first: bool
 
-    def load(self, wanted: list[int]) -> Sequence[LoadedSignal]:
+    def load(self, wanted: list[int]) -> list[LoadedSignal]:
         damaged: list[str] = []
         large = self.path.stat().st_size > WORTH_PANDAS
-        parts = [self.parse(text, wanted, damaged, large=large) for text in self._data()]
-        if not (rows := sum(map(len, parts))):
+        buffers = [array("d") for _ in wanted]  # they grow in place; joining blocks takes twice
+        for text in self._data():
+            block = self.parse(text, wanted, damaged, large=large)
+            for buffer, values in zip(buffers, block.T, strict=True):
+                buffer.frombytes(values.tobytes())
+        if not (rows := len(buffers[0])):
             raise InputError("it holds no rows of numbers; export it again")
         if damaged:
             example = f"{len(damaged)} of its cells, such as {damaged[0][:30]!r}, are no numbers"
             if len(damaged) > max(3, MOST_DAMAGED * rows):
                 raise InputError(f"{example}; save the table alone, with numbers in every row")
             warn(self.path, f"{example}, and count as missing")
-        columns = [np.concatenate([part[:, n] for part in parts]) for n in range(len(wanted))]
+        columns = [np.frombuffer(buffer) for buffer in buffers]
         for index, column in zip(wanted, columns, strict=True):
             if self.layout.forms[index] == "clock":
                 _unwrap(column)
@@ -127,10 +120,11 @@ class Rows:
 
     def _data(self) -> Iterator[str]:
         skip = self.layout.first_row
-        for block in self.blocks():
+        for block, following in pairwise(chain(self.blocks(), [""])):
             *above, rest = block.split("\n", skip)
             skip -= len(above)
-            if not skip and (rest := without_footer(rest)):
+            rest = rest.rstrip("\n") if following else without_footer(rest, self.layout)
+            if not skip and rest.strip():
                 yield rest
 
 

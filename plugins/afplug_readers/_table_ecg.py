@@ -32,13 +32,11 @@ def ecg_from(
         )
     clocks = sorted(table.having("time"), key=lambda n: table.columns[n].form == "clock")[:1]
     clocks = [n for n in clocks if n not in leads]
-    loaded = table.load(leads + clocks)
-    signals, notes = list(loaded[: len(leads)]), list(table.notes)
+    signals, notes = list(table.load(leads + clocks)), list(table.notes)
     sampling, start_time = None, table.start_time
-    if clocks and len(loaded[-1]) == len(signals[0]):
-        try:
-            times, backwards = _seconds(table, clocks[0], loaded[-1], unit, notes)
-            sampling = _clock.sampling_of(times)
+    if clocks and len(signals[-1]) == len(signals[0]):
+        try:  # the column is handed over, so that a long one is in memory only once
+            sampling, first, backwards = _timing(table, clocks[0], signals.pop(), unit, notes)
         except InputError:
             if fs is None and table.fs is None:
                 raise
@@ -47,7 +45,7 @@ def ecg_from(
             notes.append(f"{sampling.fs:g} Hz, from the time column")
             signals = [_reversed(signal) for signal in signals] if backwards else signals
             if start_time is None and table.columns[clocks[0]].form == "number":
-                start_time = _clock.since_1970(times[0])
+                start_time = _clock.since_1970(first)
     stated = sampling.fs if sampling else table.fs
     rate = settled_rate(table.path, stated, fs) if stated else fs
     if rate is None:
@@ -62,7 +60,7 @@ def ecg_from(
         )
     for doubt in sampling.doubts if sampling else ():
         warn(table.path, doubt)
-    scaled = _in_millivolts(table, leads, signals, rate, unit, notes)
+    scaled = _in_millivolts(table, leads, signals[: len(leads)], rate, unit, notes)
     channels = [
         Channel(_lead_name(table, index), rate, _with_gaps(signal, sampling))
         for index, signal in zip(leads, scaled, strict=True)
@@ -71,24 +69,27 @@ def ecg_from(
     return ecg_recording(table.path, channels, lead, start_time=start_time, notes=notes)
 
 
-def _seconds(
-    table: Table, index: int, values: Values, given: str | None, notes: list[str]
-) -> tuple[FloatArray, bool]:
-    """Ascending times in seconds, and whether the rows have the newest first."""
-    times = _clock.filled(values.read(0, len(values)))
+def _timing(
+    table: Table, index: int, column: Values, given: str | None, notes: list[str]
+) -> tuple[_clock.Sampling, float, bool]:
+    """With the earliest time in seconds, and whether the rows have the newest first."""
+    times = _clock.filled(column.read(0, len(column)))
+    del column
     if backwards := (step := _clock.usual_step(times)) < 0:
         times, step = times[::-1], -step
     unit = table.columns[index].unit
     unit = unit if unit in SECONDS else given
     if unit in SECONDS:
-        return times * SECONDS[unit], backwards
-    if (inferred := _clock.unit_of_times(step, times[0])) is None:
+        times *= SECONDS[unit]
+    elif inferred := _clock.unit_of_times(step, times[0]):
+        notes.append(f"times in {inferred[0]} (inferred; --unit)")
+        times *= inferred[1]
+    else:
         raise InputError(
             f"its times advance by {step:g} a row, which gives no sampling rate; give the rate "
             "with --fs, the unit of time with --unit, or what it holds with --content"
         )
-    notes.append(f"times in {inferred[0]} (inferred; --unit)")
-    return times * inferred[1], backwards
+    return _clock.sampling_of(times), float(times[0]), backwards
 
 
 def _reversed(signal: Values) -> Values:

@@ -3,50 +3,77 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import datetime
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 import numpy as np
 
+from afplug import InputError
 from afplug_readers import _cells, _preamble
+from afplug_readers._channel_names import words_of
 from afplug_readers._columns import SAMPLE_ROWS, Column, Table
-from afplug_readers._layout import Layout, find_layout, is_blank, split
-from afplug_readers._rows import Rows, without_footer
+from afplug_readers._intervals import SEVERAL_A_ROW, fitting_unit
+from afplug_readers._layout import Layout, find_layout, is_blank, split, without_footer
+from afplug_readers._rows import Rows
 from afplug_readers._stored import finite
+from afplug_readers._text import text_blocks
 
 MOST_SERIES = 16  # lines of a file that has a series a line
 
 
-def text_table(path: Path, blocks: Callable[[], Iterable[str]]) -> Table:
-    """`blocks` gives the text anew each time, in blocks of whole lines."""
+def text_table(path: Path, text: str | None = None) -> Table:
+    """The table in the file or, if it is given, in `text`."""
+
+    def blocks() -> Iterable[str]:
+        return text_blocks(path) if text is None else [text]
+
     lines = _first_lines(blocks())
     if (turned := _turned(lines)) is not None:
-        return text_table(path, lambda: [turned])
+        return text_table(path, turned)
     layout = find_layout(lines)
     fs, headings = _preamble.stated_rate(layout.preamble), layout.headings
     start_time = _preamble.stated_start([*layout.preamble, *headings])
     if "OpenSignals" in lines[0] and (header := _preamble.opensignals_header(layout.preamble)):
         headings, fs, start_time = header
     rows = [line for line in lines[layout.first_row :] if not is_blank(line)]
-    sample = without_footer("\n".join(rows)) or rows[0]
+    sample = without_footer("\n".join(rows), layout) or rows[0]
     first_stamp, month_first = _dates(sample.split("\n"), layout)
     parser = Rows(path, blocks, layout, month_first)
     readable = [n for n, form in enumerate(layout.forms) if form != "text"]
     samples = dict(zip(readable, finite(parser.parse(sample, readable, [])).T, strict=True))
     headings = [re.sub(rf"\s*since {_preamble.STAMP}", "", heading) for heading in headings]
+    columns = [
+        Column("".join(headings[n : n + 1]), samples.get(n, np.empty(0)), form)
+        for n, form in enumerate(layout.forms)
+    ]
+    _refuse_mixed_rows(columns, [split(row, layout.separator) for row in sample.split("\n")])
     return Table(
         path=path,
-        columns=[
-            Column("".join(headings[n : n + 1]), samples.get(n, np.empty(0)), form)
-            for n, form in enumerate(layout.forms)
-        ],
+        columns=columns,
         load=parser.load,
         fs=fs,
         unit=_preamble.stated_unit(layout.preamble),
         start_time=start_time or first_stamp,
     )
+
+
+def _refuse_mixed_rows(columns: list[Column], rows: list[list[str]]) -> None:
+    """In these layouts a column is not one whole series, though it would read as one."""
+    for index, column in enumerate(columns):
+        keys = "subject|patient|participant" + "|lead|channel" * (column.form == "text")
+        if re.fullmatch(rf"({keys})( ?(id|name))?", words_of(column.name)):
+            series = {_cells.bare(row[index]) for row in rows if index < len(row)} - {""}
+            if 1 < len(series) <= MOST_SERIES < len(rows):
+                raise InputError(
+                    f"its column {column.name!r} shows that the rows belong to several series; "
+                    "save each in a column or a file of its own"
+                )
+    if columns[-1].role == "rr":
+        beyond = [cell for row in rows for cell in row[len(columns) :] if _cells.is_number(cell)]
+        if fitting_unit(np.array([_cells.number(cell) for cell in beyond])):
+            raise InputError(SEVERAL_A_ROW)
 
 
 def _first_lines(blocks: Iterable[str]) -> list[str]:

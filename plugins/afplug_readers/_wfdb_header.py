@@ -48,6 +48,7 @@ class Header:
     fs: float  # frames a second
     frames: int  # 0 where it does not say
     start_time: datetime | None
+    notes: list[str]
     signals: list[SignalLine]
     segments: list[tuple[str, int]]  # the name and the frames of each
 
@@ -113,11 +114,13 @@ def read_header(path: Path) -> Header:
         signals = [_signal_line(line, path) for line in rest[: int(record["signals"])]]
     if len(segments or signals) < int(record["segments"] or record["signals"]):
         raise InputError(f"the header {path.name} has fewer lines than it claims; copy it again")
+    start_time = _start_time(record["clock"] or "")
     return Header(
         path=path.absolute(),
         fs=fs,
         frames=int(record["frames"] or 0),
-        start_time=_start_time(record["clock"] or ""),
+        start_time=start_time,
+        notes=[] if start_time else _time_of_day(record["clock"] or ""),
         signals=signals,
         segments=segments,
     )
@@ -154,6 +157,15 @@ def _signal_line(line: str, path: Path) -> SignalLine:
         initial=numbers[2] if len(numbers) > 2 else zero,
         name=match["name"] or "",
     )
+
+
+def _time_of_day(clock: str) -> list[str]:
+    """A note of the time that has no date. Midnight stands for a time that is not known."""
+    match = re.match(r"([01]?\d|2[0-3]):([0-5]?\d):([0-5]?\d)\b", clock)
+    if match is None or not any(map(int, match.groups())):
+        return []
+    time = ":".join(part.zfill(2) for part in match.groups())
+    return [f"it starts at {time} on an unknown date, so times are counted from its start"]
 
 
 def _start_time(clock: str) -> datetime | None:

@@ -36,8 +36,9 @@ class AppleWatchReader:
     """
 
     def accepts(self, path: Path, head: bytes) -> bool:
-        """Whether lines of keys and values give a watch's rate, and end with a unit."""
-        return _header(text_of(head).split("\n")) is not None
+        """Whether lines of keys and values give a watch's rate and unit, or once did."""
+        lines = text_of(head).split("\n")
+        return _header(lines) is not None or _is_rearranged(lines)
 
     def read(
         self, path: Path, *, lead: str | int | None = None, fs: float | None = None
@@ -51,11 +52,12 @@ class AppleWatchReader:
         lines = "".join(text_blocks(path)).split("\n")
         if (header := _header(lines)) is None:
             raise InputError(
-                "it lacks the rate and the unit of an Apple Watch ECG; export it again"
+                "its rows are not as an Apple Watch wrote them, so its rate and its decimals are "
+                "in doubt; use the exported file, or save one value a line and give --fs"
             )
         if lead is not None:
             position_of(lead, ["Lead I"])
-        cells = [cell for line in lines[len(header.lines) :] if (cell := line.strip(' \t,;"'))]
+        cells = [cell for line in lines[len(header.lines) :] if (cell := line.strip(' \t,;"`'))]
         values = finite(np.array([_value(cell) for cell in cells]))
         if damaged := np.isnan(values).sum():
             if damaged > len(values) / 2:
@@ -90,6 +92,18 @@ def _header(lines: list[str]) -> _Header | None:
     if not (LOWEST_RATE <= fs <= HIGHEST_RATE and (is_watch or unit == "uV")):
         return None
     return _Header(lines[:count], fs, unit if unit in MILLIVOLTS else "uV")
+
+
+def _is_rearranged(lines: list[str]) -> bool:
+    """Whether it has a watch's model and unit, above rows of several whole numbers.
+
+    Decimal commas are not quoted, so read as a table, the decimals could pass for a lead.
+    """
+    top = "\n".join(lines[:LONGEST_HEADER])
+    has_unit = any(unit_named(cell) == "uV" for cell in re.split(r'[,;\t\n"]', top))
+    values = "".join(lines[LONGEST_HEADER:])
+    is_split = "." not in values and any(separator in values for separator in ",;\t")
+    return has_unit and is_split and len(re.findall(r"Watch\d+,\d", top)) == 1
 
 
 def _value(cell: str) -> float:

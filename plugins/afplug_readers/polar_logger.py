@@ -7,7 +7,7 @@ from pathlib import Path
 
 from afplug import InputError, Recording
 from afplug_readers._checks import check_size
-from afplug_readers._text import text_blocks, text_of
+from afplug_readers._text import text_of
 
 
 class PolarLoggerReader:
@@ -28,7 +28,7 @@ class PolarLoggerReader:
         from afplug_readers._text_table import text_table
 
         check_size(path.stat().st_size)
-        table = text_table(path, lambda: text_blocks(path))
+        table = text_table(path)
         if not table.having("ecg", "rr", "rate"):  # its optical "channel 0" could pass for a lead
             raise InputError(
                 f"it holds no ECG or intervals, but {listed(table.names)}; "

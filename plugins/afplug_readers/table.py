@@ -7,7 +7,7 @@ from pathlib import Path
 
 from afplug import InputError, Recording
 from afplug_readers._checks import check_size
-from afplug_readers._text import text_blocks, text_of
+from afplug_readers._text import text_of
 
 ZIP = b"PK\x03\x04"
 # Files that are easily taken for a table, with what to say of them.
@@ -53,15 +53,14 @@ class TableReader:
             if head.startswith(mark):
                 raise InputError(cause)
         if not head.startswith(ZIP):
-            table = text_table(path, lambda: text_blocks(path))
-            return recording_from(table, lead=lead, fs=fs, unit=unit, content=content)
+            return recording_from(text_table(path), lead=lead, fs=fs, unit=unit, content=content)
 
         from afplug_readers._spreadsheet import sheets
 
         errors: list[tuple[int, InputError]] = []
         for text in sheets(path):
             try:
-                table = text_table(path, [text].copy)
+                table = text_table(path, text)
                 table.notes.extend([f"sheet {len(errors) + 1}"] if errors else [])
                 return recording_from(table, lead=lead, fs=fs, unit=unit, content=content)
             except InputError as error:

@@ -11,7 +11,7 @@ import numpy as np
 from afplug import InputError, Recording
 from afplug_readers._checks import DAY, MOST_DAYS, check_duration, check_size, settled_rate, warn
 from afplug_readers._wfdb_codes import (
-    BEAT_SYMBOLS,
+    BEAT_CODES,
     ST_CHANGE,
     T_CHANGE,
     Annotations,
@@ -63,11 +63,11 @@ class WFDBAnnotationReader:
             )
         last = found.samples.max(initial=0) / rate
         check_duration(last)
-        is_beat = np.isin(found.codes, list(BEAT_SYMBOLS)) & (found.samples >= 0)
+        is_beat = np.isin(found.codes, list(BEAT_CODES)) & (found.samples >= 0)
         if is_beat.any():
             # One beat may be marked in several leads.
             samples, first = np.unique(found.samples[is_beat], return_index=True)
-            symbols = np.array([BEAT_SYMBOLS.get(code, "") for code in range(64)])
+            symbols = np.array([BEAT_CODES.get(code, "") for code in range(64)])
             claimed = header.frames / header.fs if header else 0.0
             recording = Recording.from_beats(
                 samples,
@@ -76,10 +76,12 @@ class WFDBAnnotationReader:
                 duration=claimed if claimed <= MOST_DAYS * DAY else None,
                 name=path.stem,
                 start_time=header.start_time if header else None,
+                notes=header.notes if header else (),
             )
         elif (sibling := path.with_suffix(".qrs")) != path and sibling.is_file():
             note = f"{path.name} has no beats, so they come from {sibling.name}"
-            recording = self.read(sibling, fs=rate).with_details(notes=[note])
+            recording = self.read(sibling, fs=rate)
+            recording = recording.with_details(notes=[note, *recording.notes])
         else:
             raise InputError("it holds no beats; name the record's header or its file of beats")
         end = min(max(last, recording.beats[-1]), recording.duration)

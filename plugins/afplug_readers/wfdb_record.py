@@ -49,7 +49,9 @@ class WFDBRecordReader:
         channels, frames = record_channels(header)
         if not any(len(channel.signal) for channel in channels):
             return _beats_instead(header)
-        recording = ecg_recording(path, channels, lead, start_time=header.start_time)
+        recording = ecg_recording(
+            path, channels, lead, start_time=header.start_time, notes=header.notes
+        )
         if frames < (claimed := header.frames or sum(count for _, count in header.segments)):
             warn_cut_off(path, frames / header.fs, claimed / header.fs)
         settled_rate(path, recording.fs or header.fs, fs)

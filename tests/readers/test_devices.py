@@ -1,5 +1,7 @@
 """EDF, ISHNE, Kardia, Apple Watch and Polar files in the forms that the samples lack."""
 
+import csv
+import io
 from datetime import date, datetime, time, timedelta, timezone
 
 import edfio
@@ -112,6 +114,17 @@ def test_apple_watch_in_any_language(tmp_path, rate, unit, mark, encoding):
     recording = read(saved(tmp_path, text.replace("Name,Jane Roe", "Name"), encoding=encoding))
     assert (recording.fs, recording.start_time) == (512.5, ZONED)
     np.testing.assert_allclose(recording.ecg, ecg(30, 512.5))
+
+
+@pytest.mark.parametrize(
+    "change", [lambda cells: cells[::-1], lambda cells: [*cells, "x"], lambda cells: ["7", *cells]]
+)
+def test_apple_watch_whose_decimals_were_moved_as_columns_is_refused(tmp_path, change):
+    text = files.apple_watch(ecg(30, 512.5), "Messrate,512,5 Hertz", "Einheit,µV", ",")
+    rows = (change([*row, "", ""][:3]) for row in csv.reader(text.splitlines()) if row)
+    csv.writer(changed := io.StringIO()).writerows(rows)
+    with pytest.raises(afplug.InputError, match=r"not as an Apple Watch wrote them|are no numbers"):
+        afplug.read(saved(tmp_path, changed.getvalue()))
 
 
 def test_apple_watch_that_is_cut_off_says_so(tmp_path):

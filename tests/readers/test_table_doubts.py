@@ -19,6 +19,21 @@ def test_raw_counts_are_not_taken_for_intervals(tmp_path):
     )
 
 
+def test_raw_counts_under_hum_are_not_taken_for_intervals(tmp_path):
+    hum = 0.15 * np.sin(2 * np.pi * 60 * np.arange(30 * 128) / 128)
+    path = saved(tmp_path, table("", np.rint((ecg(30, 128) + hum) * 200 + 1024).astype(int)))
+    with pytest.raises(afplug.InputError, match="--fs"):
+        afplug.read(path)
+    assert read(path, fs=128).duration == 30
+
+
+@pytest.mark.parametrize("ectopic", [np.s_[::50], noise(3000) > 0.42])
+def test_intervals_with_lone_ectopic_beats_are_not_taken_for_an_ecg(tmp_path, ectopic):
+    ms = np.rint(800 + 50 * noise(3000, 1))
+    ms[ectopic] -= 300
+    np.testing.assert_array_equal(read(saved(tmp_path, table("", ms))).rr, ms / 1000)
+
+
 def test_a_rate_meant_for_another_file_does_not_make_intervals_an_ecg(tmp_path):
     with pytest.warns(afplug.InputWarning, match="--fs was not used"):
         assert afplug.read(saved(tmp_path, table("", rr_ms())), fs=FS).fs is None
@@ -45,6 +60,14 @@ def test_a_rate_meant_for_another_file_does_not_make_intervals_an_ecg(tmp_path):
         (lambda: table("time,ecg", TIMES * 10, ecg()), "--fs"),
         (lambda: table("time,ecg", TIMES, ecg()).replace(".", ","), "semicolons or tabs"),
         (lambda: table("time (s),RR", np.arange(1200) / 4, np.resize(rr_ms(), 1200)), "resampled"),
+        (lambda: table("", *rr_ms()[:300].reshape(10, -1)), "several intervals each.*--lead"),
+        (lambda: table("hr,rr", [70] * 90, [800, 810, "790,805"] * 30), "several intervals each"),
+        (lambda: table("rr1,rr2", rr_ms()[:90], ["", "", 805] * 30), "several intervals each"),
+        (
+            lambda: table("t,lead,mV", TIMES.repeat(2), ["I", "II"] * 3000, ecg(24)),
+            "several series",
+        ),
+        (lambda: table("Subject ID,rr", [1] * 45 + [2] * 45, rr_ms()[:90]), "several series"),
         (lambda: table("RR", [800, 810, -790, 805]), "value 3 is negative"),
         (lambda: table("beat time", [1, 1.8, 2.7, 2.2, 4.1]), "value 4 does not"),
         (lambda: table("time,amplitude", rr_ms().cumsum(), rr_ms() / 500), "--content beats"),

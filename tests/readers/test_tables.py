@@ -1,9 +1,11 @@
 """A table gives the same result however it was saved."""
 
+import tracemalloc
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 import afplug
@@ -110,6 +112,9 @@ def test_intervals_however_they_were_saved(tmp_path, kind, way):
         lambda: table("V1", rr_ms()),
         lambda: table(",0", range(len(rr_ms())), rr_ms()),
         lambda: table("Heart rate variability export of Jane Roe", rr_ms()),
+        lambda: table("Beat,RR", range(len(rr_ms())), rr_ms()) + "\nMin,400\nMax,1200\nSDNN,320\n",
+        lambda: table("name,rr", ["Sumit"] * len(rr_ms()), rr_ms()),
+        lambda: "[\n" + ",\n".join(map(str, rr_ms())) + "\n]",
         lambda: table("HR,RR", 60_000 // rr_ms(), rr_ms()),
         lambda: table(
             "date, rr, since start",
@@ -188,6 +193,17 @@ OPENSIGNALS = (
         lambda: table("time,ecg", stamps(TIMES + 0.3, "%H:%M:%S"), ecg()),
         lambda: table("time,ecg", TIMES + noise(3000) / 400, ecg()),
         lambda: table("", TIMES, noise(3000), ecg()),
+        lambda: pd.DataFrame(np.column_stack([TIMES, ecg()])).to_csv(index=False),
+        lambda: pd.Series(ecg(), index=pd.to_timedelta(TIMES, "s")).to_csv(),
+        lambda: table("2 channels\nsec\tCH1\n\t3000", TIMES, ecg(), separator="\t"),
+        lambda: table(
+            '"time"\t"I"\t"II"',
+            [f'"{row}"' for row in range(1, 3001)],
+            TIMES,
+            ecg(seed=1),
+            ecg(),
+            separator="\t",
+        ),
         lambda: "time," + ",".join(map(str, TIMES)) + "\necg," + ",".join(map(str, ecg())),
     ],
 )
@@ -195,6 +211,34 @@ def test_an_ecg_in_other_layouts(tmp_path, text):
     recording = read(saved(tmp_path, text()))
     assert recording.fs == FS
     np.testing.assert_allclose(recording.ecg, ecg(), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "text", [lambda x: table("", x).replace(".", ","), lambda x: table("n,ecg", range(3000), x)]
+)
+@pytest.mark.parametrize("first", ["0.1", "1"])
+def test_a_first_sample_is_not_taken_for_the_numbers_of_columns(tmp_path, text, first):
+    recording = read(saved(tmp_path, text([first, *ecg()[1:]])), fs=FS)
+    np.testing.assert_allclose(recording.ecg, [float(first), *ecg()[1:]])
+
+
+def test_a_flag_may_be_true_or_false(tmp_path):
+    flags = np.arange(len(rr_ms())) == 100
+    recording = read(saved(tmp_path, table("rr,excluded", rr_ms(), flags)))
+    np.testing.assert_array_equal(recording.rr, rr_ms()[~flags] / 1000)
+
+
+def test_a_long_table_is_in_memory_about_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("afplug_readers._text.BLOCK", 50_000)
+    rows = 600_000
+    path = saved(tmp_path, table("ms,ecg", range(0, 4 * rows, 4), np.resize(ecg(), rows).tolist()))
+    read(saved(tmp_path, ECG_TABLES["s and mV"](), "imports.csv"))
+    tracemalloc.start()
+    try:
+        assert read(path).duration == rows / FS
+        assert tracemalloc.get_traced_memory()[1] < 38 * rows
+    finally:
+        tracemalloc.stop()
 
 
 def test_opensignals_names_its_sensors(tmp_path):

@@ -176,3 +176,17 @@ def test_the_parts_of_a_record_are_its_own_files(tmp_path):
             "r.hea",
             "r.qrs",
         ]
+
+
+@pytest.mark.parametrize(
+    ("clock", "time"),
+    [("8:04:00", "08:04:00"), ("13:5:0.5 0/0/0", "13:05:00"), ("0:00:00", None), ("", None)],
+)
+def test_a_time_without_a_date_is_a_note_and_no_start(tmp_path, clock, time):
+    afplug.write(afplug.simulate(12, fs=250), tmp_path / "r.hea")
+    signal = (tmp_path / "r.hea").read_text().splitlines()[1]
+    (tmp_path / "r.hea").write_text(f"r 1 250 3000 {clock}\n{signal}\n")
+    for name in ("r.hea", "r.atr"):
+        recording = read(tmp_path / name)
+        assert recording.start_time is None
+        assert [note.split()[3] for note in recording.notes] == ([time] if time else [])
