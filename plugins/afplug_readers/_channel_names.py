@@ -12,10 +12,11 @@ _LEAD = (
     r"(lead|ableitung|derivation|mod|ml|d|l)? ?(i{1,3}|av[rlf]|v[1-9]?r?|v[xyz])|lead ?\w{1,2}"
     r"|mcl ?\d?|ml\d|mv\d|c[mcs]\d|(ll|la|ra) (ll|la|ra)|[ae] ?s|a ?i"
 )
-# What a device derives from its ECG and names after it, such as "ECG HR" or "ECG status".
+# What a device records beside its ECG and names after it, such as "ECG HR" or "ECG Accel X".
 _DERIVED = (
     r"\b(hr|hrv|bpm|rate|rri?|ibi|ppi?|status|quality|sqi|marker|flag|events?|annotations?|peaks?"
-    r"|labels?|resp\w*|edr|impedance|time\w*|index|off|onsets?|offsets?|phase)\d*\b"
+    r"|labels?|resp\w*|edr|impedance|time\w*|index|off|onsets?|offsets?|phase|acc|accel\w*"
+    r"|gyro\w*|mag|batter\w*|temp|temperature?)\d*\b"
 )
 _OTHER = (
     r"e[eomr]g|pleth|ppg|bvp|resp|puls|press|temp|accel|gyro|magnet|flow|snor|thor|abdo|sine"

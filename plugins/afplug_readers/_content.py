@@ -160,7 +160,7 @@ def _share_a_series(table: Table, indices: list[int]) -> bool:
         return True
     first, second = (np.isfinite(table.columns[n].sample) for n in indices[:2])
     numbered = all(table.names[n][-1:].isdecimal() for n in indices[:2])
-    return numbered and first.sum() > second.sum() and np.count_nonzero(np.diff(second)) > 2
+    return numbered and bool(first.sum() > second.sum() and np.diff(second).sum() > 2)
 
 
 def _intervals_among(table: Table, values: list[int]) -> list[int]:

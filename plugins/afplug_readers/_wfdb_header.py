@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 from afplug import InputError
+from afplug_readers._text import text_of
 from afplug_readers._wfdb_codes import looks_like_annotations
 
 LARGEST_HEADER = 2**24  # bytes
@@ -127,11 +128,7 @@ def read_header(path: Path) -> Header:
 
 
 def _lines(raw: bytes) -> list[str]:
-    try:
-        text = raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("latin-1")
-    lines = (line.strip() for line in text.splitlines())
+    lines = (line.strip() for line in text_of(raw).split("\n"))
     return [line for line in lines if line and not line.startswith("#")]
 
 

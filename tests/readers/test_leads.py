@@ -14,6 +14,7 @@ HUM = np.sin(np.arange(3000) * 2 * np.pi * 50 / FS) + noise(3000) / 10
     [
         ("ecg", "II|MLII|aVR|V|V5|MCL1|CM5|ECG1|EKG|Lead I|ECG LL-RA|Lead_2|ECG V1-Ref|mod.V1"),
         ("other", "ABP|PLETH|EEG Fpz-Cz|C3-A2|EMG|SpO2|HR|ECG HR|ECG_Status1|Accelerometer_X|HRV"),
+        ("other", "ECG_Accel_LN_X_CAL|ECG Battery|ECG Temp"),
         ("anonymous", "|ch1|Channel 2|signal|record 100, signal 0|A2|D2|Var2|value|column 3"),
         ("unknown", "noise1|Spannung"),
     ],

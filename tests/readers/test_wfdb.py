@@ -190,3 +190,10 @@ def test_a_time_without_a_date_is_a_note_and_no_start(tmp_path, clock, time):
         recording = read(tmp_path / name)
         assert recording.start_time is None
         assert [note.split()[3] for note in recording.notes] == ([time] if time else [])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_header_reads_the_same_however_an_editor_saved_it(tmp_path, encoding):
+    header, _ = afplug.write(afplug.Recording.from_ecg(ecg(), 250), tmp_path / "r.hea")
+    header.write_text(f"{header.read_text()}# geprüft\n", encoding, newline="\r\n")
+    np.testing.assert_allclose(read(header).ecg, ecg())
