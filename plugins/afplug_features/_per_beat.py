@@ -73,8 +73,8 @@ class PerBeat(ABC, Generic[Run]):
         return centre
 
 
-class BeatMorphology(PerBeat[Recording], ECGFeatures):
-    """A family on the beats that `cut_beats` gives."""
+class PerBeatECG(PerBeat[Recording], ECGFeatures):
+    """The parameters that all such families on the ECG have."""
 
     def __init__(
         self,
@@ -88,6 +88,10 @@ class BeatMorphology(PerBeat[Recording], ECGFeatures):
         self.spread = spread
         self.fs = fs
         self.n_jobs = n_jobs
+
+
+class BeatMorphology(PerBeatECG):
+    """A family on the beats that `cut_beats` gives."""
 
     def _indices(self, run: Recording) -> IntArray:
         return strip_of(run).whole_beats.copy()

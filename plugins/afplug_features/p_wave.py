@@ -8,9 +8,9 @@ import pywt
 from numpy.typing import NDArray
 
 from afplug import Recording
-from afplug.base import ECGFeatures, FloatArray, IntArray
+from afplug.base import FloatArray, IntArray
 from afplug_features._delineation import RATE, Waves, find_waves, frames, smooth
-from afplug_features._per_beat import Aggregate, PerBeat
+from afplug_features._per_beat import PerBeatECG
 from afplug_features._resampling import checked_ecg, nearest_samples, resample, resampled_rate
 
 __all__ = ["Delineation", "PWave", "delineate"]
@@ -54,7 +54,7 @@ def delineate(recording: Recording) -> Delineation:
     return Delineation(onsets, peaks, np.maximum(waves.qrs_onset, 0) / rate)
 
 
-class PWave(PerBeat[Recording], ECGFeatures):
+class PWave(PerBeatECG):
     """The PR interval, and the height and wavelet coefficients of the P wave.
 
     From Wang et al. 2021 (Sensors 21:5222), whose prediction model adds `RRStats("wang")`. The
@@ -85,19 +85,6 @@ class PWave(PerBeat[Recording], ECGFeatures):
     """
 
     min_intervals = 2
-
-    def __init__(
-        self,
-        *,
-        aggregate: Aggregate = "mean",
-        spread: bool = False,
-        fs: float | None = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.aggregate = aggregate
-        self.spread = spread
-        self.fs = fs
-        self.n_jobs = n_jobs
 
     def beat_names(self) -> list[str]:
         return [f"p_{name}" for name in (*_MEASURES, "share")]
