@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from joblib import parallel_config
 
 from afplug import _fitted_model
 from afplug._errors import InputError, InputWarning
@@ -14,7 +15,7 @@ from afplug._recording import Recording
 from afplug._spans import TOLERANCE
 from afplug._windows import check_window, cut, spans_by_run
 from afplug.base import FloatArray, Timeline
-from afplug.base._features import Features, RRFeatures
+from afplug.base._features import Features, RRFeatures, described_by
 
 WINDOWS_AT_ONCE = 512
 SAMPLES_AT_ONCE = 2_000_000
@@ -146,7 +147,8 @@ class WindowDetector:
         found = np.full(len(segments), np.nan)
         if not inputs:
             return found
-        with warnings.catch_warnings(record=True) as caught:
+        # Threads, since the warning of a family in another process would not arrive here.
+        with warnings.catch_warnings(record=True) as caught, parallel_config(backend="threading"):
             warnings.simplefilter("always", InputWarning)
             X = self._as_batch(list(inputs.values()))
             found[list(inputs)] = _fitted_model.af_probability(self.model, X, self.af_label)
@@ -154,9 +156,7 @@ class WindowDetector:
         poor = np.zeros(len(segments), dtype=bool)
         if any(warning.category is InputWarning for warning in caught):
             for family in (taker for taker in takers if isinstance(taker, Features)):
-                table = np.full((len(segments), len(family.names())), np.nan)
-                family._fill(table, segments, 0)
-                poor |= ~np.isfinite(table).all(axis=1)
+                poor |= ~described_by(family, segments)
         found[poor] = np.nan
         for warning in caught:
             if not (warning.category is InputWarning and poor.any()):

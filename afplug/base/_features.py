@@ -64,18 +64,7 @@ class Features(TransformerMixin, BaseEstimator, ABC, Generic[Run]):
 
     def transform(self, X: Any) -> FloatArray:
         """The features of each segment. Shape (n_segments, n_features)."""
-        width = len(self.names())
-        segments = as_segments(X)
-        workers = min(effective_n_jobs(self.n_jobs), len(segments))
-        size = max(1, min(BATCH, BATCH_CELLS // max(width, 1), -(-len(segments) // workers)))
-        table = np.full((len(segments), width), np.nan)
-        batches = [(segments[i : i + size], i) for i in range(0, len(segments), size)]
-        if workers == 1:
-            for batch, first in batches:
-                self._fill(table, batch, first)
-        else:  # threads, so that the beats found stay with the caller's recordings
-            parallel = Parallel(n_jobs=workers, require="sharedmem")
-            parallel(delayed(self._fill)(table, batch, first) for batch, first in batches)
+        table = self._table(X)
         if len(poor := np.flatnonzero(~np.isfinite(table).all(axis=1))):
             table[poor] = 0.0
             rows = ", ".join(map(str, poor[:5])) + (", ..." if len(poor) > 5 else "")
@@ -112,6 +101,22 @@ class Features(TransformerMixin, BaseEstimator, ABC, Generic[Run]):
     def _window(self, segments: Sequence[Any]) -> dict[str, float]:
         """The value of `window_`."""
 
+    def _table(self, X: Any) -> FloatArray:
+        """The rows as `extract` gives them, and NaN for a segment that is not `usable`."""
+        width = len(self.names())
+        segments = as_segments(X)
+        workers = min(effective_n_jobs(self.n_jobs), len(segments))
+        size = max(1, min(BATCH, BATCH_CELLS // max(width, 1), -(-len(segments) // workers)))
+        table = np.full((len(segments), width), np.nan)
+        batches = [(segments[i : i + size], i) for i in range(0, len(segments), size)]
+        if workers == 1:
+            for batch, first in batches:
+                self._fill(table, batch, first)
+        else:  # threads, so that the beats found stay with the caller's recordings
+            parallel = Parallel(n_jobs=workers, require="sharedmem")
+            parallel(delayed(self._fill)(table, batch, first) for batch, first in batches)
+        return table
+
     def _fill(self, table: FloatArray, segments: Sequence[Any], first: int) -> None:
         runs = self._runs(segments, first)
         usable = [index for index, run in enumerate(runs, first) if run is not None]
@@ -124,6 +129,11 @@ class Features(TransformerMixin, BaseEstimator, ABC, Generic[Run]):
                 f"for {len(usable)} segments"
             )
         table[usable] = rows
+
+
+def described_by(family: Features[Any], X: Any) -> NDArray[np.bool_]:
+    """Whether each segment gets a row of its own. Unlike `usable`, this has to extract them."""
+    return np.asarray(np.isfinite(family._table(X)).all(axis=1))
 
 
 class RRFeatures(Features[FloatArray]):

@@ -173,8 +173,10 @@ class Choosy(RRFeatures):
 
 
 @pytest.mark.filterwarnings("error")
-def test_windows_that_a_family_cannot_use_are_unreadable():
-    model = make_pipeline(Choosy(), make("knn")).fit(*training(seconds=20))
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_windows_that_a_family_cannot_use_are_unreadable(n_jobs):
+    model = make_pipeline(make_union(Choosy(), make("dsa")), make("knn"))
+    model.fit(*training(seconds=20)).set_params(featureunion__n_jobs=n_jobs)
     rr = np.repeat([1.0, 3.0, 2.0, 1.0, 0.25, 1.0], [20, 6, 1, 20, 80, 20])
     found = afplug.detect(Recording.from_rr(rr), model=model)
     assert found.unreadable.tolist() == [[20, 40], [60, 80]]
