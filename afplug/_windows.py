@@ -15,6 +15,7 @@ from afplug._recording import Recording
 from afplug.base import FloatArray, IntArray
 
 UNLABELLED = -1
+_ABOVE = {"majority": 0.5 + 1e-9, "any": 1e-9}  # the share of a window that gives it a 1
 
 
 class Windows(NamedTuple):
@@ -51,7 +52,7 @@ def windows(
         A recording without any labels gives a `y` of -1.
     """
     check_window(beats, seconds, stride)
-    if label not in ("majority", "any"):
+    if label not in _ABOVE:
         raise InputError(f"label must be 'majority' or 'any', not {label!r}")
     segments: list[Recording] = []
     labels: list[int] = []
@@ -70,13 +71,20 @@ def windows(
                 known = _spans.overlap(_spans.labelled(run.rhythms), *spans.T)
                 spans = spans[known > 0.99 * (spans[:, 1] - spans[:, 0])]
                 share = _share(run, spans, rhythm, by_beats=beats is not None)
-                labels.extend(share > (0.5 + 1e-9 if label == "majority" else 1e-9))
+                labels.extend(share > _ABOVE[label])
             else:
                 labels.extend([UNLABELLED] * len(spans))
             segments.extend(cut(run, spans, by_beats=beats is not None))
             groups.extend([subject] * len(spans))
     X = np.fromiter(segments, dtype=object, count=len(segments))
     return Windows(X, np.array(labels, dtype=np.int64), np.array(groups, dtype=np.str_))
+
+
+def mostly_af(recording: Recording) -> bool:
+    """The "majority" label of a whole recording, over the time that has labels."""
+    spans = _spans.labelled(recording.rhythms)
+    shares = _share(recording, spans, "AFIB", by_beats=False)
+    return bool(np.average(shares, weights=spans[:, 1] - spans[:, 0]) > _ABOVE["majority"])
 
 
 def check_window(beats: int | None, seconds: float | None, stride: float | None) -> None:

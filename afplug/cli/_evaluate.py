@@ -12,7 +12,7 @@ import typer
 
 from afplug._errors import InputError
 from afplug._text import printable
-from afplug.cli._options import Jobs, Scheduler, plain_errors, workers
+from afplug.cli._options import Jobs, Scheduler, complain, plain_errors, workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +91,7 @@ def evaluate(
             for family in features or [""]
             for model in classifier
         }
-        signals = True if not features or any(map(_needs_ecg, pipelines.values())) else None
+        signals = not features or any(map(_needs_ecg, pipelines.values()))
         names = None if records is None else [name.strip() for name in records.split(",")]
         recordings = [
             recording
@@ -184,15 +184,21 @@ def _needs_ecg(pipeline: Any) -> bool:
 def _segments(
     recordings: list[Recording], beats: int | None, seconds: float | None, whole: bool
 ) -> tuple[Any, Any, Any]:
-    from afplug._windows import windows
+    from afplug._windows import mostly_af, windows
 
     if whole:
-        in_af = [sum(b - a for a, b, label in r.rhythms if label == "AFIB") for r in recordings]
-        y = [int(time > r.duration / 2) for time, r in zip(in_af, recordings, strict=True)]
+        y = [int(mostly_af(recording)) for recording in recordings]
         return recordings, y, [recording.subject for recording in recordings]
     cut = windows(recordings, beats=beats, seconds=seconds)
     if not len(cut.X):
         raise InputError("no record is as long as one window; shorten it, or use --whole")
+    subjects = {recording.subject for recording in recordings}
+    if lost := subjects - set(cut.groups):  # those with a fast heart stay, which skews the scores
+        complain(
+            f"{len(lost):,} of {len(subjects):,} subjects have no whole window, and are left out; "
+            "shorten it, or use --whole",
+            "warning",
+        )
     return cut
 
 

@@ -63,3 +63,23 @@ def test_bad_input_is_one_line(evaluate, line, message):
     assert result.exit_code == 1
     assert message in result.stderr.splitlines()[-1]
     assert result.stdout == ""
+
+
+def test_subjects_without_a_window_are_counted_and_can_be_taken_whole(tmp_path):
+    write_mitdb(tmp_path, ["100", "101"], af=False, seconds=60)
+    write_mitdb(tmp_path, ["102", "103"], af=True, seconds=60)
+    write_mitdb(tmp_path, ["104"], af=[(0, 12)], seconds=20)
+    line = [
+        "evaluate",
+        "mitdb",
+        "--folder",
+        str(tmp_path),
+        "--folds",
+        "2",
+        "-f",
+        "dsa",
+        "-c",
+        "svm",
+    ]
+    assert "1 of 5 subjects have no whole" in CliRunner().invoke(app, [*line, "--beats=40"]).stderr
+    assert "5 segments (3 AF)" in CliRunner().invoke(app, [*line, "--whole"]).stdout
