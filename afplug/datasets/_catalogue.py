@@ -22,6 +22,7 @@ class Database:
         size: The number of labelled records.
         fs: The sampling rate, which tells it from databases with like record names.
         pattern: A regular expression for the names of its labelled records.
+        foreign: A glob for headers that give away another database with like names and rate.
         folders: Where in its tree the records may lie.
         annotators: Suffixes of the annotation files: the beats', then any for rhythm alone.
         signal: The suffix of the signal files.
@@ -34,6 +35,7 @@ class Database:
     size: int
     fs: float
     pattern: str
+    foreign: str | None = None
     version: str = "1.0.0"
     folders: tuple[str, ...] = (".",)
     annotators: tuple[str, ...] = ()
@@ -77,6 +79,8 @@ class Database:
                 parent / self.version,
                 parent,
             ):
+                if self.foreign and any(tree.glob(self.foreign)):
+                    continue
                 headers = self.headers(tree).values()
                 if any(_rate(header) == self.fs for header in headers):
                     return tree
@@ -130,6 +134,7 @@ DATABASES = {
             size=200,
             fs=128,
             pattern=r"[np]\d\dc?",
+            foreign="s[01][0-9].hea",  # aftdb, whose n records are AF
             annotators=("qrs",),
         ),
         Database(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,12 +12,14 @@ import numpy as np
 from afplug._errors import InputError
 from afplug._recording import Recording
 from afplug.base import FloatArray
+from afplug.datasets._labels import code_diagnoses
 from afplug.datasets._selection import select
 
 NAME = "code-test"
 TRACINGS = "ecg_tracings.hdf5"
 LABELS = "gold_standard.csv"
-LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+# In the file's order, which unlike the usual one has aVR after aVF.
+LEADS = ("I", "II", "III", "aVL", "aVF", "aVR", "V1", "V2", "V3", "V4", "V5", "V6")
 FS = 400.0
 UNIT_NOTE = "the values are as stored, taken as millivolts: the publisher's unit is ambiguous"
 BY_HAND = (
@@ -106,11 +107,7 @@ def _open(path: Path) -> Any:
 def _diagnoses(tracings: Path) -> list[list[str]]:
     for path in (tracings.parent / "annotations" / LABELS, tracings.parent / LABELS):
         if path.is_file():
-            rows = list(csv.DictReader(path.read_text("utf-8-sig", "replace").splitlines()))
-            if not rows or "AF" not in rows[0]:
-                raise InputError(f"{path}: has no column AF. {BY_HAND}")
-            ones = ("1", "1.0", "True")
-            return [[name for name, value in row.items() if name and value in ones] for row in rows]
+            return code_diagnoses(path)
     raise InputError(f"annotations/{LABELS} is missing beside {tracings}. {BY_HAND}")
 
 

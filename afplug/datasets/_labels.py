@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import codecs
 import csv
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,6 +14,8 @@ from afplug._errors import InputError
 from afplug._spans import Rhythm
 
 CHALLENGE_CLASSES = {"N": "N", "A": "AFIB", "O": "OTHER", "~": "NOISE"}
+CODE_DIAGNOSES = ("1dAVb", "RBBB", "LBBB", "SB", "AF", "ST")
+_FLAGS = {"0": False, "0.0": False, "false": False, "1": True, "1.0": True, "true": True}
 # Seconds at which AF starts in the two aftdb records that begin without it, from the labels of
 # the ltafdb records that they are cut from.
 AFTDB_ONSETS = {"a24": 24.8, "b06": 54.8}
@@ -31,14 +35,29 @@ def implied_rhythms(database: str, record: str, end: float) -> list[tuple[float,
 def challenge_labels(path: Path) -> dict[str, str]:
     """The label of each strip in a REFERENCE file."""
     labels = {}
-    rows = csv.reader(path.read_text("utf-8-sig", "replace").splitlines())
-    for number, row in enumerate(rows, 1):
-        if not any(cells := [cell.strip() for cell in row]):
-            continue
-        if len(cells) != 2 or cells[1] not in CHALLENGE_CLASSES:
-            raise InputError(f"{path}: line {number} is not a record and its class; fetch it again")
+    for cells in _rows(path):
+        if len(cells) < 2 or cells[1] not in CHALLENGE_CLASSES:
+            row = ",".join(cells)[:40]
+            raise InputError(f"{path}: {row!r} is not a record and its class; fetch it again")
         labels[cells[0].rpartition("/")[2]] = CHALLENGE_CLASSES[cells[1]]
     return labels
+
+
+def code_diagnoses(path: Path) -> list[list[str]]:
+    """The diagnoses of each strip of CODE-test, from a table with a column for each."""
+    header, *rows = _rows(path) or [[]]
+    if "AF" not in header:
+        raise InputError(f"{path}: has no column AF; fetch it again")
+    found = []
+    for number, cells in enumerate(rows):
+        row = dict(zip(header, cells, strict=False))
+        marks = {n: _FLAGS.get(row.get(n, "").lower()) for n in CODE_DIAGNOSES if n in header}
+        if None in marks.values():
+            raise InputError(
+                f"{path}: strip {number} has a label other than 0 or 1; fetch it again"
+            )
+        found.append([name for name, marked in marks.items() if marked])
+    return found
 
 
 def ludb_diagnoses(header: Path) -> list[str]:
@@ -69,3 +88,12 @@ def with_flutter_marks(rhythms: Sequence[Rhythm], annotations: Path) -> list[Rhy
             moved[index] = Rhythm(start, end, "VFL")
             moved[index + 1] = moved[index + 1]._replace(start=end)
     return moved
+
+
+def _rows(path: Path) -> list[list[str]]:
+    """The rows of a table of labels that are not empty, also after a spreadsheet has saved it."""
+    content = path.read_bytes()
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = content.decode("utf-16" if wide else "utf-8-sig", "replace")
+    rows = csv.reader(re.sub("[;\t]", ",", text).splitlines(), skipinitialspace=True)
+    return [cells for row in rows if any(cells := [cell.strip() for cell in row])]

@@ -49,6 +49,8 @@ def load(
     """
     if name not in NAMES:
         raise InputError(f"there is no database {name!r}; the databases are {', '.join(NAMES)}")
+    if lead is None:
+        raise InputError("lead must be a name or a number from 0; for no ECG, pass signals=False")
     wanted = None if records is None else _as_names(records)
     root = folder or os.environ.get("AFPLUG_DATA")
     place = Path(root).expanduser() if root else None

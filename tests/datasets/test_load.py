@@ -33,6 +33,13 @@ def test_a_database_with_like_record_names_is_not_mistaken(tmp_path):
         load("ltafdb", folder=tmp_path)
 
 
+def test_aftdb_is_not_mistaken_for_afpdb_without_af(tmp_path):
+    for name in ("n01", "s01"):
+        write_record(tmp_path, name, 128, annotator="qrs", seconds=5)
+    with pytest.raises(afplug.InputError, match="no records of afpdb"):
+        load("afpdb", folder=tmp_path)
+
+
 def test_a_record_has_its_signal_beats_and_labels(tmp_path):
     made = write_record(tmp_path, "202", 360, annotator="atr", af=[(10, 20)])
     (recording,) = load("mitdb", folder=tmp_path, lead="V1")
@@ -62,6 +69,8 @@ def test_missing_files_are_told(tmp_path):
 def test_wrong_names_are_told(tmp_path):
     with pytest.raises(afplug.InputError, match="the databases are afdb"):
         load("mit")
+    with pytest.raises(afplug.InputError, match="signals=False"):
+        load("mitdb", signals=True, lead=None)
     with pytest.raises(afplug.InputError, match="does not exist"):
         load("mitdb", folder=tmp_path / "absent")
 
@@ -90,6 +99,12 @@ def test_code_test_loses_its_padding(tmp_path):
     strips = load("code-test", folder=tmp_path, lead="ii")
     assert [s.rhythms[0] for s in strips] == [(0, 10, "N"), (0, 10, "AFIB"), (0, 7, "OTHER")]
     assert pickle.loads(pickle.dumps(strips[2])).ecg.tolist() == [1] * 2800
+    assert load("code-test", folder=tmp_path, lead="aVR")[0].ecg[0] == 5
+    labels.write_text("id;SB;AF\r\n1;FALSE;FALSE\r\n2;FALSE;TRUE\r\n3;1;0\r\n;;\r\n", "utf-16")
+    assert [s.rhythms[0][2] for s in load("code-test", folder=tmp_path)] == ["N", "AFIB", "OTHER"]
+    labels.write_text("AF\n0\nyes\n0\n")
+    with pytest.raises(afplug.InputError, match="strip 1 has a label other than 0 or 1"):
+        load("code-test", folder=tmp_path)
     labels.write_text("AF\n1\n")
     with pytest.raises(afplug.InputError, match="of 1 strips"):
         load("code-test", folder=tmp_path)
