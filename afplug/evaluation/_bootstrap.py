@@ -23,8 +23,8 @@ CELLS = 2_000_000  # of the largest array in the AUC's computation
 
 def draws(n_subjects: int, n_resamples: int, random_state: int | None) -> FloatArray:
     """Shape (1 + n_resamples, n_subjects). One subject alone has nothing to resample."""
-    if n_resamples < 0:
-        raise InputError(f"n_resamples must be 0 or more, not {n_resamples}")
+    if not isinstance(n_resamples, int | np.integer) or n_resamples < 0:
+        raise InputError(f"n_resamples must be a whole number from 0, not {n_resamples}")
     drawn = np.random.default_rng(random_state).multinomial(
         n_subjects, np.full(n_subjects, 1 / n_subjects), n_resamples if n_subjects > 1 else 0
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from sklearn.base import is_classifier
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
@@ -163,7 +164,11 @@ def _named(pipelines: Any) -> dict[Any, Any]:
     if not named:
         raise InputError("there are no pipelines to compare")
     for name, model in named.items():
-        if not (hasattr(model, "fit") and hasattr(model, "predict")):
+        if isinstance(model, type):
+            raise InputError(f"{model.__name__} is a class; pass {model.__name__}()")
+        # A stack of classifiers has no predict until it is fitted.
+        classifies = hasattr(model, "__sklearn_tags__") and is_classifier(model)
+        if not (classifies or (hasattr(model, "fit") and hasattr(model, "predict"))):
             raise InputError(
                 f"{name} cannot predict; end it with a classifier, as in "
                 "make_pipeline(afplug.make('dsa'), afplug.make('knn'))"

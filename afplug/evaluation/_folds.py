@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 from sklearn.pipeline import Pipeline
@@ -52,7 +53,8 @@ def outer_splits(
 def fit_apart(model: Any, X: Any, y: NDArray[Any], subjects: IntArray | None) -> Any:
     """Fit a copy of `model`, so that its own search for settings keeps `subjects` apart too."""
     model = clone(model)
-    return model.fit(X, y, **_group_inner(model, y, subjects))
+    with config_context(enable_metadata_routing=False):  # the groups are addressed by step
+        return model.fit(X, y, **_group_inner(model, y, subjects))
 
 
 def _group_inner(model: Any, y: NDArray[Any], subjects: IntArray | None) -> dict[str, Any]:

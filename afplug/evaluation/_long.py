@@ -20,6 +20,7 @@ from afplug.evaluation._bootstrap import class_metrics, draws, ratio, tidy
 DAY = 86_400.0
 AUC_DECIMALS = 4  # so that millions of beats have few distinct probabilities
 VENTRICULAR_FLUTTER = "VFL"
+COUNTS = ("beats", "missed", "false")
 
 
 def score_detections(
@@ -57,7 +58,7 @@ def score_detections(
     if not all(isinstance(found, Detection) for found in detections):
         raise InputError("detections must be the results of afplug.detect")
     own = [found.recording for found in detections]
-    labelled = _paired(len(detections), own if references is None else references)
+    labelled = _paired(own, own if references is None else references)
     subject = _subject_numbers(labelled)
     weights = draws(subject.max() + 1, n_resamples, random_state)
     left_out = [ignore] if isinstance(ignore, str) else ignore
@@ -122,10 +123,10 @@ def score_beats(
         The columns `level` ("qrs"), `metric`, `value`, `low` and `high`, with sensitivity, ppv
         and f1 pooled over all beats, and the counts beats, missed and false.
     """
-    if not tolerance > 0:
-        raise InputError(f"the tolerance must be positive seconds, not {tolerance}")
+    if not 0 < tolerance <= 1:
+        raise InputError(f"the tolerance is in seconds, above 0 and at most 1, not {tolerance}")
     detected = [found] if isinstance(found, Recording | Detection) else list(found)
-    labelled = _paired(len(detected), references)
+    labelled = _paired([getattr(beats, "recording", beats) for beats in detected], references)
     subject = _subject_numbers(labelled)
     tallies = []
     for beats, reference in zip(detected, labelled, strict=True):
@@ -148,16 +149,24 @@ def score_beats(
         "ppv": ratio(hits, times),
         "f1": ratio(2 * hits, true + times),
     }
-    counts = {"beats": true[:1], "missed": (true - hits)[:1], "false": (times - hits)[:1]}
+    counts = dict(zip(COUNTS, np.array([true, true - hits, times - hits])[:, :1], strict=True))
     return tidy(rates | counts, level="qrs")
 
 
-def _paired(count: int, references: Iterable[Recording]) -> list[Recording]:
+def _paired(results: Sequence[Any], references: Iterable[Recording]) -> list[Recording]:
+    count = len(results)
     labelled: list[Recording] = [references] if isinstance(references, Recording) else [*references]
     if not count or len(labelled) != count:
         raise InputError(f"there are {count} results and {len(labelled)} references; give one each")
     if not all(isinstance(reference, Recording) for reference in labelled):
         raise InputError("references must be Recordings, such as those of afplug.datasets.load")
+    names = {reference.name for reference in labelled if reference.name}
+    for result, reference in zip(results, labelled, strict=True):
+        if isinstance(result, Recording) and result.name != reference.name and result.name in names:
+            raise InputError(
+                f"the result for {result.name!r} is set against {reference!r}; "
+                "give results and references in the same order"
+            )
     return labelled
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from afplug._errors import InputError
 from afplug.evaluation._bootstrap import class_metrics, draws, tidy
+from afplug.evaluation._long import COUNTS
 
 
 def score_predictions(
@@ -32,15 +33,11 @@ def score_predictions(
         The columns `pipeline`, `metric`, `value`, `low` and `high`. The metrics are sensitivity,
         specificity, ppv, f1, accuracy and auc. One that is undefined is NaN.
     """
-    if missing := sorted({"subject", "truth", "predicted"} - set(predictions.columns)):
-        raise InputError(f"the predictions have no column {', '.join(missing)}")
-    if predictions.empty:
-        raise InputError("there are no predictions to score")
-    if not (predictions["truth"] == positive).any() and predictions["truth"].nunique() > 1:
-        raise InputError(f"no segment has the label {positive!r}; name AF's label with positive=")
+    predictions = pd.DataFrame(predictions)
+    _check_predictions(predictions, positive)
     defaults = {"pipeline": "model", "score": np.nan}
     table = predictions.assign(**{k: v for k, v in defaults.items() if k not in predictions})
-    table["subject"], subjects = pd.factorize(table["subject"], sort=True, use_na_sentinel=False)
+    table["subject"], subjects = pd.factorize(table["subject"], sort=True)
     weights = draws(len(subjects), n_resamples, random_state)
     parts = []
     for name, rows in table.groupby("pipeline", sort=False, observed=True):
@@ -58,13 +55,42 @@ def score_predictions(
 def summarise(scores: pd.DataFrame, *, digits: int = 3) -> pd.DataFrame:
     """A table of scores for reading: a column a metric, with cells like "0.954 (0.931–0.972)"."""
 
-    def cell(value: float, low: float, high: float) -> str:
+    def cell(metric: str, value: float, low: float, high: float) -> str:
         if np.isnan(value):
             return ""
+        if metric in COUNTS:
+            return f"{value:,.0f}"
         interval = "" if np.isnan(low) else f" ({low:.{digits}f}–{high:.{digits}f})"
         return f"{value:.{digits}f}{interval}"
 
-    keys = [name for name in scores if name not in ("metric", "value", "low", "high")]
-    cells = scores.assign(value=[cell(*row) for row in scores[["value", "low", "high"]].to_numpy()])
+    figures = ["metric", "value", "low", "high"]
+    keys = [name for name in scores if name not in figures]
+    cells = scores.assign(value=[cell(*row) for row in scores[figures].to_numpy()])
+    if cells.duplicated([*keys, "metric"]).any() or cells[keys].isna().any(axis=None):
+        raise InputError(
+            "each set of scores needs a name of its own; before joining tables, name them with "
+            "assign(pipeline=...), and join only those that have the same columns"
+        )
     table = cells.pivot_table("value", keys, "metric", aggfunc="first", sort=False, fill_value="")
     return table[scores["metric"].unique()].rename_axis(columns=None)
+
+
+def _check_predictions(predictions: pd.DataFrame, positive: Any) -> None:
+    if missing := sorted({"subject", "truth", "predicted"} - set(predictions.columns)):
+        raise InputError(f"the predictions have no column {', '.join(missing)}")
+    if predictions.empty:
+        raise InputError("there are no predictions to score")
+    for name in ("pipeline", "subject", "truth", "predicted"):
+        if name in predictions and predictions[name].isna().any():
+            raise InputError(f"some rows have no {name}; fill it in, or leave those rows out")
+    labels, predicted = (predictions[name].unique().tolist() for name in ("truth", "predicted"))
+    if positive not in labels and len(labels) > 1:
+        raise InputError(f"no segment has the label {positive!r}; name AF's label with positive=")
+    # A class may be predicted that no segment has, but not one of another kind.
+    texts = {isinstance(label, str) for label in [*labels, positive]}
+    for label in set(predicted) - {*labels, positive}:
+        if isinstance(label, str) not in texts or (isinstance(label, float) and label % 1):
+            raise InputError(
+                f"{label!r} is predicted, but the true labels are {labels}; use the same labels "
+                "in both, and put probabilities in the column score"
+            )

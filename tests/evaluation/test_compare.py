@@ -4,6 +4,8 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import config_context
+from sklearn.ensemble import StackingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import (
     GridSearchCV,
@@ -138,6 +140,17 @@ def test_a_fit_that_takes_groups_gets_them(fingerprints):
     assert len(compare(make_pipeline("passthrough", Grouped()), *fingerprints)) == 6
 
 
+def test_groups_arrive_with_metadata_routing_on(fingerprints):
+    with config_context(enable_metadata_routing=True):
+        assert len(compare(make_pipeline("passthrough", Grouped()), *fingerprints)) == 6
+
+
+def test_a_stack_of_classifiers_is_a_classifier(windows):
+    stack = StackingClassifier([("svm", SVC())])
+    scores = compare(make_pipeline(afplug.make("rr_stats"), stack), *windows, cv=2)
+    assert scores.set_index("metric").value["auc"] > 0.9
+
+
 def test_subjects_come_from_the_recordings(windows):
     X, y, groups = windows
     scores = compare(pipelines(), X, y, cv=LeaveOneGroupOut())
@@ -184,6 +197,8 @@ def test_dask_changes_nothing(windows):
         ({"y": np.arange(240) < 6}, "one class only"),
         ({"y": ["AF", "N"] * 120}, "positive="),
         ({"pipelines": "dsa"}, "cannot predict"),
+        ({"pipelines": SVC}, "is a class"),
+        ({"n_resamples": 1e3}, "whole number"),
         ({"pipelines": []}, "no pipelines"),
     ],
 )

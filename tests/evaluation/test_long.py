@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 import afplug
 from afplug.base import Timeline
-from afplug.evaluation import score_beats, score_detections
+from afplug.evaluation import score_beats, score_detections, summarise
 
 RHYTHMS = [
     (0, 100, "N"),
@@ -88,6 +88,18 @@ def test_references_must_fit():
         score_detections([found], [reference()] * 2)
     with pytest.raises(afplug.InputError, match="dividing sample indices"):
         score_beats([np.arange(1000) * 250], [reference()])
+    with pytest.raises(afplug.InputError, match="in seconds"):
+        score_beats([reference()], [reference()], tolerance=150)
+
+
+def test_references_in_another_order_are_refused():
+    pair = [reference(name=name) for name in "ab"]
+    found = [afplug.detect(recording, model=Scripted([])) for recording in pair]
+    for score in (score_detections, score_beats):
+        with pytest.raises(afplug.InputError, match="same order"):
+            score(found, pair[::-1])
+    renamed = [reference(name=name) for name in "cd"]
+    assert summarise(score_beats(found, renamed)).loc["qrs", "beats"] == "1,600"
 
 
 def test_beats_match_once_and_flutter_is_left_out():

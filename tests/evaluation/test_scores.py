@@ -74,3 +74,29 @@ def test_bad_predictions_are_named():
         score_predictions(predictions(0).drop(columns="subject"))
     with pytest.raises(afplug.InputError, match="positive="):
         score_predictions(predictions(0), positive="AF")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"predicted": [0.1, 0.9]}, "probabilities in the column score"),
+        ({"predicted": ["no_af", "af"]}, "same labels"),
+        ({"truth": [np.nan, 1]}, "no truth"),
+        ({"pipeline": [None, "b"]}, "no pipeline"),
+    ],
+)
+def test_predictions_that_would_score_wrongly_are_refused(change, message):
+    with pytest.raises(afplug.InputError, match=message):
+        score_predictions({"subject": [1, 2], "truth": [0, 1], "predicted": [0, 1]} | change)
+
+
+def test_a_class_that_no_segment_has_may_be_predicted():
+    rows = pd.DataFrame({"subject": [1, 2, 3], "truth": "N", "predicted": ["N", "PAF", "AF"]})
+    scores = score_predictions(rows, positive="AF").set_index("metric")
+    assert scores.value["specificity"] == pytest.approx(2 / 3)
+
+
+def test_a_summary_drops_no_scores():
+    scores = score_predictions(pd.DataFrame({"subject": [1, 2], "truth": 1, "predicted": [0, 1]}))
+    with pytest.raises(afplug.InputError, match="a name of its own"):
+        summarise(pd.concat([scores, scores]))
