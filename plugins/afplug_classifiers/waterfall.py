@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from sklearn.utils import indexable
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from afplug import InputError, Recording, make
+from afplug import InputError, InputWarning, Recording, make
 from afplug.base import FloatArray, IntArray
 from afplug_classifiers._checks import checked_groups, checked_labels, encode_classes
 from afplug_classifiers.iqpso_svm import IQPSOSVM
@@ -24,6 +25,7 @@ from afplug_classifiers.iqpso_svm import IQPSOSVM
 __all__ = ["Waterfall"]
 
 _SEARCHES = (GridSearchCV, RandomizedSearchCV)
+_AF_NAMES = ("AF", "AFIB", "(AFIB", "A", "ATRIAL FIBRILLATION")
 
 
 def _stages_give_probabilities(waterfall: Waterfall) -> bool:
@@ -47,8 +49,9 @@ class Waterfall(ClassifierMixin, BaseEstimator):
     Args:
         diagnosis: Any classifier or pipeline.
         prediction: Any classifier or pipeline.
-        af_label: The label of AF. By default "AF", "AFIB" or "A", in either case, and failing
-            those the last class, as in 0, 1, 2 for N, PAF, AF.
+        af_label: The label of AF. By default "AF", "AFIB", "A" or "atrial fibrillation", in either
+            case. Failing those it is the last class, as in 0, 1, 2 for N, PAF, AF, with a warning
+            if that is a text.
         random_state: Seeds the stages that are left at None.
 
     Attributes:
@@ -128,8 +131,13 @@ class Waterfall(ClassifierMixin, BaseEstimator):
     def _af_label(self) -> Any:
         classes = self.classes_.tolist()
         if self.af_label is None:
-            named = {str(label).upper(): label for label in classes}
-            return next((named[n] for n in ("AF", "AFIB", "A") if n in named), classes[-1])
+            named = {str(label).strip().upper(): label for label in classes}
+            if found := [named[name] for name in _AF_NAMES if name in named]:
+                return found[0]
+            if isinstance(classes[-1], str):  # scikit-learn's checks require any labels to work
+                message = f"{classes[-1]!r} is taken to mean AF; say which does with af_label="
+                warnings.warn(message, InputWarning, stacklevel=3)
+            return classes[-1]
         if self.af_label not in classes:
             raise InputError(f"af_label is {self.af_label!r}, but the labels are {classes}")
         return classes[classes.index(self.af_label)]

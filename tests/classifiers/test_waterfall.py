@@ -62,3 +62,11 @@ def test_the_default_is_the_papers_on_recordings():
 def test_the_default_takes_a_table_and_two_labels():
     y = np.where(LABELS == "AF", "AF", "N")
     assert make("waterfall", random_state=0).fit(TABLE, y).score(TABLE, y) == 1
+
+
+def test_a_guess_at_the_label_of_af_is_told():
+    model = make("waterfall", diagnosis=stage("irregular"), prediction=stage("long_pr"))
+    spelt_out = np.where(LABELS == "AF", "Atrial fibrillation", LABELS)
+    assert model.fit(TABLE, spelt_out).af_label_ == "Atrial fibrillation"
+    with pytest.warns(afplug.InputWarning, match="'PAF' is taken to mean AF"):
+        model.fit(TABLE, np.where(LABELS == "AF", "Fib", LABELS))
