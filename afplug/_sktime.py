@@ -44,6 +44,8 @@ def to_sktime(estimator: Any) -> Any:
     Args:
         estimator: A family, its name, or a scikit-learn union or pipeline that begins with
             families. One that ends in a classifier gives a classifier. It is cloned in `fit`.
+            A sum that begins with one of sktime's own transformers is marked as giving rows, so
+            that a classifier after it does not warn about unequal lengths.
 
     Returns:
         An unfitted sktime estimator with the one parameter `estimator`, so that tuning reaches
@@ -52,7 +54,7 @@ def to_sktime(estimator: Any) -> Any:
     if isinstance(estimator, str):
         estimator = make(estimator)
     if isinstance(estimator, BaseClassifier | BaseTransformer):
-        return estimator
+        return _as_union(estimator) if type(estimator) is FeatureUnion else estimator
     if hasattr(estimator, "__sklearn_tags__") and not isinstance(estimator, type):
         if is_classifier(estimator):
             return SktimeClassifier(estimator)
@@ -98,11 +100,8 @@ class SktimeTransformer(_AddsToUnion, BaseTransformer):
         _SHARED_TAGS
         | _ROW_TAGS
         | {
-            "X_inner_mtype": [
-                "df-list",
-                "pd-multiindex",
-                "nested_univ",
-            ],  # these name their instances
+            # The last two name their instances.
+            "X_inner_mtype": ["df-list", "pd-multiindex", "nested_univ"],
             "scitype:transform-input": "Series",
             "scitype:transform-output": "Primitives",
             "scitype:instancewise": False,

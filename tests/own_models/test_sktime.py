@@ -75,6 +75,14 @@ def test_beside_sktimes_own_transformers(window):
     assert (union * make("rotation_forest", random_state=0)).fit(X, y).score(X, y) == 1
 
 
+def test_a_sum_that_sktime_made_takes_unequal_lengths_quietly():
+    from sktime.transformations.series.summarize import SummaryTransformer
+
+    X, y, _ = panel(seconds=30)
+    union = to_sktime(SummaryTransformer(("mean",), None) + to_sktime("dsa"))
+    assert (union * make("knn", n_neighbors=1)).fit(X, y).score(X, y) == 1
+
+
 def test_tuning_reaches_the_familys_parameters():
     X, y, _ = panel("numpy3D", beats=30)
     model = to_sktime(make_pipeline(make("dsa"), make("svm")))
