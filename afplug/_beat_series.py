@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afplug._errors import InputError
+from afplug._errors import InputError, InputWarning
 from afplug._signal import as_vector, read_only
 from afplug._spans import TOLERANCE
 from afplug.base import FloatArray
@@ -79,4 +80,7 @@ def checked_intervals(seconds: ArrayLike) -> FloatArray:
         raise InputError(
             f"RR intervals of {np.median(intervals):g} s look like milliseconds; divide by 1000"
         )
+    if len(intervals) > 5 and intervals[-1] > LONGEST_INTERVAL and (np.diff(intervals) > 0).all():
+        message = "these RR intervals only ever rise; for beat times, use Recording.from_beats"
+        warnings.warn(message, InputWarning, stacklevel=4)
     return intervals

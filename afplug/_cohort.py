@@ -20,7 +20,7 @@ from afplug._detection import RESULT_FORMAT, Detection
 from afplug._errors import InputError, InputWarning, PluginError
 from afplug._folders import recordings_in
 from afplug._journal import Journal, Row
-from afplug._read import read
+from afplug._read import check_options, read
 
 AnyPath = str | os.PathLike[str]
 
@@ -56,8 +56,6 @@ def detect_many(
         A row for each recording, in the order of the files: `Detection.to_dict()` with "file"
         and "warnings", or the verdict "error" with the message under "error".
     """
-    if "jobs" in read_options:  # or it would be taken for a reader's option, and fail every file
-        raise TypeError("detect_many has no parameter 'jobs'; it is n_jobs")
     job = Job(model, threshold, min_duration, read_options)
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     kept = [] if results is None else [Path(results).expanduser()]
@@ -78,9 +76,11 @@ class Job:
     write_outputs: Callable[[Detection, Path], None] | None = None
 
     def __post_init__(self) -> None:
+        """A wrong setting fails once, not once a file."""
         check_settings(self.threshold, self.min_duration)
+        check_options(self.read_options)
         if self.model is not None:
-            as_detector(self.model)  # fail once, not once a file
+            as_detector(self.model)
 
     def fingerprint(self) -> str:
         options = sorted((k, repr(v)) for k, v in self.read_options.items() if v is not None)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 import warnings
+from collections.abc import Set
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -100,6 +101,24 @@ def files_of(path: Path) -> list[Path]:
     return files
 
 
+def check_options(options: dict[str, Any]) -> None:
+    """Refuse an option of `read` that no reader has, which is most likely a slip of the pen."""
+    unknown = options.keys() - inspect.signature(read).parameters.keys()
+    if not unknown or options.get("reader") is not None:
+        return
+    for plugin in list_plugins("readers"):
+        with suppress(Exception):  # a broken reader reads nothing
+            unknown -= _taken(plugin.load(), unknown)
+    if unknown:
+        raise InputError(f"{min(unknown)!r} is no parameter, and no reader has such an option")
+
+
+def _taken(reader: Reader, names: Set[str]) -> Set[str]:
+    parameters = inspect.signature(reader.read).parameters
+    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    return names if takes_all else names & parameters.keys()
+
+
 def _existing_file(path: Path) -> Path:
     if path.is_file():
         return path
@@ -117,10 +136,7 @@ def _accepted(
 ) -> dict[str, Any]:
     """The options that the reader takes. A common one may be meant for another file of a batch."""
     given = {name: value for name, value in common.items() if value is not None} | extra
-    parameters = inspect.signature(reader.read).parameters
-    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-        return given
-    for name in sorted(given.keys() - parameters.keys()):
+    for name in sorted(given.keys() - _taken(reader, given.keys())):
         if name in extra:
             raise InputError(f"its reader has no option {name!r}")
         message = f"{path.name}: the option {name} does not apply to this format, and was not used"

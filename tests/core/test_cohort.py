@@ -170,3 +170,9 @@ def test_a_dask_cluster_outlives_a_killed_worker(folder, witness, tmp_path):
         with distributed.Client(cluster), joblib.parallel_config(backend="dask"):
             witness.fatal = "0.txt"
             assert verdicts(afplug.detect_many(folder / "0.txt", model=witness)) == ["error"]
+
+
+@pytest.mark.parametrize("slip", ["jobs", "treshold"])
+def test_an_option_that_no_reader_has_is_refused_once(tmp_path, slip):
+    with pytest.raises(afplug.InputError, match=f"'{slip}' is no parameter"):
+        afplug.detect_many(tmp_path, **{slip: 2})

@@ -184,3 +184,11 @@ def test_details_are_taken_as_meant():
     for details in ({"start_time": "2020-01-01"}, {"gaps": [1, 2, 3]}):
         with pytest.raises(InputError):
             recording.with_details(**details)
+
+
+def test_beat_times_passed_as_intervals_are_warned_of():
+    times = afplug.simulate(20).beats
+    with pytest.warns(afplug.InputWarning, match="from_beats"):
+        Recording.from_rr(times)
+    with pytest.warns(afplug.InputWarning, match="from_beats"):
+        afplug.make("rr_stats").transform([times])
