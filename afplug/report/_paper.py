@@ -56,6 +56,11 @@ class Paper:
         return cls(trace, piece.fs, speed, gain, above, below)
 
     @property
+    def left(self) -> float:
+        """The paper's edge. At 50 mm/s the pulse is twice as wide, as it lasts 0.2 s."""
+        return -5.0 if self.speed == 50 else 0.0
+
+    @property
     def row_seconds(self) -> float:
         return ROW_WIDTH / self.speed
 
@@ -77,11 +82,11 @@ class Paper:
 
     def draw(self, axes: Axes, rows: range) -> None:
         height = len(rows) * self.row_height
-        axes.set(xlim=(0, WIDTH), ylim=(-height, 0), aspect="equal")
+        axes.set(xlim=(self.left, WIDTH), ylim=(-height, 0), aspect="equal")
         axes.set_axis_off()
         for step, colour, width in ((1, "#f9dcdc", 0.3), (5, "#eeaaaa", 0.5)):
-            lines = [[(x, 0), (x, -height)] for x in np.arange(0, WIDTH + 0.5, step)]
-            lines += [[(0, -y), (WIDTH, -y)] for y in np.arange(0, height + 0.5, step)]
+            lines = [[(x, 0), (x, -height)] for x in np.arange(self.left, WIDTH + 0.5, step)]
+            lines += [[(self.left, -y), (WIDTH, -y)] for y in np.arange(0, height + 0.5, step)]
             grid = LineCollection(lines, colors=colour, linewidths=width, clip_on=False, zorder=1)
             grid.set_snap(False)  # snapping to pixels would make the squares unequal
             axes.add_collection(grid, autolim=False)
@@ -89,7 +94,8 @@ class Paper:
             baseline = -place * self.row_height - self.above
             if 2 <= self.gain <= self.above:
                 pulse = np.array([0, 0, 1, 1, 0, 0]) * self.gain
-                _line(axes, np.array([1, 2.5, 2.5, 7.5, 7.5, 8.5]), baseline + pulse)
+                x = np.r_[self.left + np.array([1, 2.5, 2.5]), 7.5, 7.5, 8.5]
+                _line(axes, x, baseline + pulse)
             first, last = (np.array([row, row + 1]) * self.row_seconds * self.fs).round(6)
             samples = np.arange(int(np.ceil(first)), min(int(last) + 1, len(self.trace)))
             _line(axes, self.x(samples / self.fs, row), baseline + self.trace[samples])

@@ -67,13 +67,14 @@ def draw_strip(
 def _page(recording: Recording, paper: Paper, rows: range, height: float) -> Figure:
     width, used = PAGE[0], len(rows) * paper.row_height
     figure = _style.canvas(width / MM_PER_INCH, height / MM_PER_INCH)
-    left, top = (width - WIDTH) / 2, height - MARGIN
-    axes = figure.add_axes((left / width, (top - used) / height, WIDTH / width, used / height))
+    across = WIDTH - paper.left
+    left, top = (width - across) / 2, height - MARGIN
+    axes = figure.add_axes((left / width, (top - used) / height, across / width, used / height))
     paper.draw(axes, rows)
     title = _style.shortened(recording.name or "ECG")
     if recording.lead:
         title += f", lead {_style.shortened(recording.lead, 20)}"
-    _style.write(axes, 0, 3, title, color=_style.INK, fontsize=10)
+    _style.write(axes, paper.left, 3, title, color=_style.INK, fontsize=10)
     _style.write(axes, WIDTH, 3, _words.moment(recording, rows[0] * paper.row_seconds), ha="right")
-    _style.write(axes, 0, -used - 5, paper.scale)
+    _style.write(axes, paper.left, -used - 5, paper.scale)
     return figure

@@ -194,3 +194,9 @@ def test_a_strip_that_cannot_be_drawn_leaves_no_file(tmp_path, recording, name, 
 )
 def test_lengths_round_into_the_next_unit(seconds, words):
     assert _words.length(seconds) == words
+
+
+def test_odd_characters_are_escaped_and_odd_spaces_kept(tmp_path):
+    name = "9.41\u202fAM \u202efdp\x1b\udcff"
+    report.write_summary([{"file": name, "verdict": "error"}], tmp_path / "summary.csv")
+    assert table(tmp_path / "summary.csv")[0]["file"] == "9.41\u202fAM \\u202efdp\\x1b\\udcff"
