@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from PIL import Image, ImageOps
+from PIL import Image, ImageDraw, ImageOps
 
 import afplug
 from tests.digitiser import layouts
@@ -104,10 +104,20 @@ def test_the_pages_of_a_tiff_run_on(read, picture):
     assert read(content).duration == pytest.approx(60, abs=0.03)
 
 
-def test_the_pulse_gives_the_gain(strip, tmp_path):
+@pytest.mark.parametrize("scale", [{"gain": 5}, {"speed": 50}], ids=str)
+def test_the_pulse_gives_the_scale(strip, tmp_path, scale):
     recording = afplug.Recording.from_ecg(strip[0]["I"][:3000], 300)
-    afplug.report.draw_strip(recording, tmp_path / "strip.png", gain=5, dpi=200)
+    afplug.report.draw_strip(recording, tmp_path / "strip.png", dpi=200, **scale)
     assert_faithful(afplug.read(tmp_path / "strip.png"), recording.ecg, 300, 0.95)
+
+
+@pytest.mark.parametrize("left", [100, 1100])
+def test_a_signature_is_not_a_row(read, strip, left):
+    (page,) = scanned(pdf_bytes(layouts.apple(*strip)), 150)
+    t = np.arange(400)
+    x, y = left + t + 25 * np.sin(t / 7), 1190 + 30 * np.cos(t / 7) * np.cos(t / 50)
+    ImageDraw.Draw(page).line(list(zip(x, y, strict=True)), "blue", 3)
+    assert_faithful(read(saved(page)), strip[0]["I"], 300, 0.95)
 
 
 def test_a_coarse_picture_is_refused(read, picture):
@@ -122,8 +132,48 @@ def test_a_photo_at_an_angle_is_refused(read, picture):
         read(saved(photo))
 
 
-def test_a_band_of_hum_gives_no_verdict(data, tmp_path):
-    record = afplug.read(data / "afpdb/p01.hea", lead=0)
-    afplug.report.draw_strip(record.slice(0, 60), tmp_path / "hum.png", dpi=200)
-    (row,) = afplug.detect_many(tmp_path / "hum.png")
-    assert row["verdict"] in ("error", "unreadable")
+def humming(path, millivolts, hertz, seconds=20):
+    """Draws AF under hum of that amplitude, which may be an array, and gives it without."""
+    clean = afplug.simulate(seconds, af=True, fs=500)
+    hum = millivolts * np.sin(2 * np.pi * hertz * np.arange(len(clean.ecg)) / 500)
+    afplug.report.draw_strip(afplug.Recording.from_ecg(clean.ecg + hum, 500), path, dpi=150)
+    return clean
+
+
+@pytest.mark.parametrize(("millivolts", "hertz"), [(0.1, 60), (0.25, 50)])
+def test_a_band_of_hum_gives_the_signal_within_it(tmp_path, millivolts, hertz):
+    clean = humming(tmp_path / "hum.png", millivolts, hertz)
+    recording = afplug.read(tmp_path / "hum.png")
+    correlation, lag = aligned(recording, clean.ecg, 500)
+    assert recording.duration == pytest.approx(20, abs=0.05)
+    assert correlation > 0.9
+    assert rr_errors(recording.beats - lag, clean.beats).max() < 0.010
+    assert any("hum" in note for note in recording.notes)
+
+
+@pytest.mark.filterwarnings("ignore::afplug.InputWarning")
+def test_the_teeth_of_hum_are_not_taken_for_the_grid(tmp_path):
+    humming(tmp_path / "hum.png", 0.8, 50, seconds=30)
+    assert afplug.read(tmp_path / "hum.png").duration == pytest.approx(30, abs=0.05)
+
+
+def test_hum_that_drowns_the_trace_is_refused(tmp_path):
+    humming(tmp_path / "hum.png", 0.6, 60, seconds=30)
+    with pytest.raises(afplug.InputError, match=r"no ECG trace.*hum"):
+        afplug.read(tmp_path / "hum.png")
+
+
+def test_rows_that_cannot_be_traced_are_warned_of(data, tmp_path):
+    record = afplug.read(data / "afpdb/p01.hea", lead=0)  # from 40 s on, it is nothing but hum
+    afplug.report.draw_strip(record.slice(20, 60), tmp_path / "hum.png", dpi=200)
+    with pytest.warns(afplug.InputWarning, match=r"only \d+% of the lines on page 1 were traced"):
+        recording = afplug.read(tmp_path / "hum.png")
+    assert rr_errors(recording.beats, record.slice(20, 39.5).beats).max() < 0.020
+
+
+def test_a_page_of_ecg_paper_is_not_left_out_in_silence(read, picture):
+    cover = Image.new("RGB", picture.size, "white")
+    content = saved(cover, "TIFF", save_all=True, append_images=[picture, picture.reduce(3)])
+    with pytest.warns(afplug.InputWarning, match="page 3 was left out.*too coarse") as caught:
+        assert read(content).duration == pytest.approx(30, abs=0.03)
+    assert len(caught) == 1

@@ -27,6 +27,7 @@ def test_rows_run_on_without_pulses_marks_or_text(read, strip, layout):
     recording = read(pdf_bytes(layout(*strip)))
     assert_faithful(recording, strip[0]["I"], 300)
     assert recording.lead == ("I" if layout is layouts.apple else None)
+    assert any("passed over 1 page" in n for n in recording.notes) == (layout is layouts.kardia)
     assert not any(word in repr(vars(recording)) for word in ("Mustermann", "1964"))
 
 

@@ -20,11 +20,12 @@ from afplug_readers.digitiser._layout import lay_out
 from afplug_readers.digitiser._limits import MOST_BYTES, check_pages
 from afplug_readers.digitiser._overlay import check_overlay, write_overlay
 from afplug_readers.digitiser._pictures import pages
-from afplug_readers.digitiser._sheet import NoTraceError, Ruling, Sheet
+from afplug_readers.digitiser._sheet import NoTraceError, Ruling, Sheet, UntracedError
 from afplug_readers.digitiser._vector import vector_sheet
 
 DRAWN_PIXELS = 3400  # along a page that is no scan, and yet has no paths to take
 RHYTHM_SECONDS = 7.0
+WELL_TRACED = 0.8
 
 
 def digitise(
@@ -40,7 +41,7 @@ def digitise(
     check_size(path.stat().st_size, MOST_BYTES)
     if overlay is not None:
         check_overlay(overlay, path)
-    sheets = _scanned((*page, "") for page in pages(path)) if is_picture else _pdf_sheets(path)
+    sheets = _scanned(path, ((*p, "") for p in pages(path))) if is_picture else _pdf_sheets(path)
     sheets = _on_ecg_paper(path, sheets, speed)
     scales = {sheet: _scale.scale_of(sheet, sheets, speed, gain) for sheet in sheets}
     pieces, layout_notes = lay_out(sheets, [scales[sheet].speed for sheet in sheets])
@@ -70,11 +71,15 @@ def _pdf_sheets(path: Path) -> list[Sheet]:
         for number, page in enumerate(_each_page(document), start=1):
             if sheet := vector_sheet(path, page, number):
                 sheets.append(sheet if sheet.ruling else _with_painted_grid(sheet, page))
-        if sheets:
+        if len(sheets) == len(document) > 0:
             return sheets
+        if sheets:
+            others = _count(len(document) - len(sheets), "page")
+            note = f"passed over {others} with no trace among the paths"
+            return [replace(sheet, notes=(note,)) for sheet in sheets]
         check_pages(len(document), scanned=True)
         scales = [_pdf.scan_scale(page) for page in _each_page(document)]
-        return _scanned(map(_as_pixels, _each_page(document), scales))
+        return _scanned(path, map(_as_pixels, _each_page(document), scales))
 
 
 def _each_page(document: Any) -> Iterator[Any]:
@@ -102,19 +107,30 @@ def _with_painted_grid(sheet: Sheet, page: Any) -> Sheet:
     return replace(sheet.scaled(factor), ruling=Ruling.LINES)
 
 
-def _scanned(pictures: Iterable[tuple[Image.Image, float | None, str]]) -> list[Sheet]:
+def _scanned(path: Path, pictures: Iterable[tuple[Image.Image, float | None, str]]) -> list[Sheet]:
     from afplug_readers.digitiser._scan import scanned_sheet  # a vector PDF needs none of it
 
     sheets, refusal = [], NoTraceError("it has no pages; export it again")
+    doubts = []
     for number, (picture, nominal, text) in enumerate(pictures, start=1):
         try:
-            sheets.append(scanned_sheet(picture, nominal, number, text))
-        except NoTraceError as error:
+            sheets.append(sheet := scanned_sheet(picture, nominal, number, text))
+            if sheet.traced < WELL_TRACED:
+                doubts.append(
+                    f"only {sheet.traced:.0%} of the lines on page {number} were traced; "
+                    "see which with afplug convert --overlay"
+                )
+        except UntracedError as error:
             refusal = error
+            doubts.append(f"page {number} was left out: {error}")
+        except NoTraceError as error:
+            refusal = refusal if doubts else error
         except InputError as error:
             raise InputError(f"page {number}: {error}") from error
     if not sheets:
         raise refusal
+    for doubt in doubts:
+        warn(path, doubt)
     return sheets
 
 

@@ -90,6 +90,11 @@ def period(profile: FloatArray) -> float | None:
     return float(length * (weight @ order**2) / (weight @ (order * places)))
 
 
+def same_paper(repeat: float, other: float) -> bool:
+    """Whether two periods can be those of one grid."""
+    return bool(np.abs(np.log(repeat / other * 5.0 ** np.arange(-2, 3))).min() < 0.01)
+
+
 def millimetre(repeat: float, extent: float, nominal: float | None) -> float:
     """The length of a millimetre, from a grid's period and the page's longer side.
 

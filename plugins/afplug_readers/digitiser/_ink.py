@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 from skimage.filters import threshold_otsu
+
+from afplug_readers.digitiser._sheet import NARROWEST_ROW
 
 Levels = NDArray[np.float32]
 Mask = NDArray[np.bool_]
@@ -14,8 +18,24 @@ Mask = NDArray[np.bool_]
 GAMMA = 0.8  # lifts thin and faint strokes, which Otsu's threshold would give to the paper
 FAINTEST, DARKEST = 0.12, 0.7  # bounds on that threshold
 GRID_LINE = 30.0  # mm; no stroke of a trace is this straight and this long
+TALLEST_LETTER = 8.0  # mm
 RULE = 110.0  # mm; nor is a flat stretch, unless the lead is off
 EIGHT_WAYS = np.ones((3, 3), dtype=bool)
+
+
+class Ink(NamedTuple):
+    """The pixels that may be trace.
+
+    Attributes:
+        threshold: The strength that they passed.
+        n_runs: Their vertical runs, but for those of marks as small as a letter.
+        runs_down: Whether nearly all are in lines that run down the page.
+    """
+
+    mask: Mask
+    threshold: float
+    n_runs: int
+    runs_down: bool
 
 
 def darkness_of(picture: Image.Image) -> Levels:
@@ -43,8 +63,7 @@ def without_grid(darkness: Levels, mm: float) -> Levels:
     return ((darkness - grid).clip(0) / np.maximum(1 - grid, 0.5)) ** np.float32(GAMMA)
 
 
-def ink_of(strength: Levels, darkness: Levels, mm: float) -> tuple[Mask, float]:
-    """The pixels that may be trace, and the threshold that they passed."""
+def ink_of(strength: Levels, darkness: Levels, mm: float) -> Ink:
     sample = strength[::2, ::3]
     sample = sample[sample > 0.02]
     strong = float(np.clip(threshold_otsu(sample), FAINTEST, DARKEST)) if len(sample) else 1.0
@@ -61,12 +80,20 @@ def ink_of(strength: Levels, darkness: Levels, mm: float) -> tuple[Mask, float]:
     keep &= area > max(2, 0.12 * mm * mm)
     runs = np.bincount(labels[1:][mask[1:] & ~mask[:-1]], minlength=count + 1)
     boxes = ndimage.find_objects(labels)
+    n_runs = upright_area = 0
     for label in np.flatnonzero(keep):
         height, width = (side.stop - side.start for side in boxes[label - 1])
         solid = area[label] > 0.45 * width * height and height > 1.6 * mm
-        if height < 8 * mm and width < 60 * mm and (solid or runs[label] > 1.3 * width):
+        if (
+            height < TALLEST_LETTER * mm
+            and width < 60 * mm
+            and (solid or runs[label] > 1.3 * width)
+        ):
             keep[label] = False  # a letter or a word
-    return keep[labels], threshold
+        elif height >= TALLEST_LETTER * mm or width > NARROWEST_ROW * mm:
+            n_runs += runs[label]
+            upright_area += area[label] * (height > max(3 * width, NARROWEST_ROW * mm))
+    return Ink(keep[labels], threshold, n_runs, upright_area > 0.8 * area[keep].sum())
 
 
 def _between(mask: Mask, reach: int) -> Mask:

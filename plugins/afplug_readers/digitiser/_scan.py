@@ -13,13 +13,22 @@ from afplug.base import FloatArray
 from afplug_readers.digitiser import _grid, _ink, _likeness, _tracing
 from afplug_readers.digitiser._limits import MOST_PIXELS
 from afplug_readers.digitiser._pulses import all_without_pulses
-from afplug_readers.digitiser._sheet import NoTraceError, Pulse, Row, Ruling, Sheet, assembled
+from afplug_readers.digitiser._sheet import (
+    NoTraceError,
+    Pulse,
+    Row,
+    Ruling,
+    Sheet,
+    UntracedError,
+    assembled,
+)
 
 AMPLE_PIXELS = 2300  # on the shorter side; twice this and more is reduced
 LEAST_PIXELS_A_MM = 2.8
 THICKEST_PEN, THINNEST_PEN = 1.3, 0.09  # mm; beyond them the grid's squares were misjudged
 MOST_STRETCH = 0.03
 MOST_MISSING = 0.2
+SCRAPS = 0.2  # rows that are a smaller share of the page's lines are not its trace
 RESCAN = "scan it flat, in colour and at 300 dpi, or use the device's own PDF"
 
 
@@ -28,6 +37,8 @@ class _Traced:
     rows: list[Row]
     mm: float
     pen: float
+    share: float
+    hums: bool
     page: Image.Image
     sideways: bool
 
@@ -59,10 +70,15 @@ def scanned_sheet(page: Image.Image, nominal: float | None, number: int, text: s
     views = [darkest]
     if _pattern(red) < 0.7 * _pattern(green):
         views.insert(0, _straightened(red, angle))
-    traced = _best_tracing(views, mm)
+    if (traced := _best_tracing(views, mm)) is None:
+        raise (UntracedError if measured else NoTraceError)(
+            f"no ECG trace can be told from its grid, text and hum; if it has one, {RESCAN}"
+        )
     rows, pulses, turned = _upright(traced)
     if traced.sideways or turned:
         notes.append("the page was turned upright")
+    if traced.hums:
+        notes.append("the trace is a band, as from hum; its middle was taken, which lowers peaks")
     missing = np.concatenate([np.isnan(row.y) for row in rows]).mean()
     if missing > MOST_MISSING:
         raise InputError(f"{missing:.0%} of the trace is too faint or broken to follow; {RESCAN}")
@@ -76,6 +92,7 @@ def scanned_sheet(page: Image.Image, nominal: float | None, number: int, text: s
         exact=False,
         ruling=Ruling.SQUARES if measured else Ruling.NONE,
         picture=lambda: (picture, to_pixels),
+        traced=traced.share,
         text=text,
         notes=tuple(notes),
     )
@@ -110,21 +127,30 @@ def _profile(darkness: _ink.Levels) -> FloatArray:
 def _measure(darkness: _ink.Levels, nominal: float | None) -> float | None:
     """The pixels in a millimetre of the grid."""
     profile = _profile(darkness)
-    if (repeat := _grid.period(profile) or _grid.period(_profile(darkness.T))) is None:
+    across, down = _grid.period(profile), _grid.period(_profile(darkness.T))
+    if across and down and not _grid.same_paper(across, down):
+        # The teeth of hum repeat as a grid does, but not in the space between the rows.
+        shades = darkness.mean(axis=1)
+        between = _profile(darkness[shades <= np.median(shades)])
+        if (again := _grid.period(between)) and _grid.same_paper(again, down):
+            profile, across = between, again
+    if (repeat := across or down) is None:
         return None
     left, right = (_grid.period(half) for half in np.array_split(profile, 2))
     if left and right and MOST_STRETCH < abs(np.log(left / right)) < 0.17:
-        raise NoTraceError(f"its squares differ in size, as in a photo taken at an angle; {RESCAN}")
+        raise UntracedError(
+            f"its squares differ in size, as in a photo taken at an angle; {RESCAN}"
+        )
     return _grid.millimetre(repeat, max(darkness.shape), nominal)
 
 
-def _best_tracing(views: list[Image.Image], mm: float) -> _Traced:
+def _best_tracing(views: list[Image.Image], mm: float) -> _Traced | None:
     if mm < LEAST_PIXELS_A_MM:
         # A small cutting has as few squares as a coarse page has large ones, but a stouter trace.
         cutting = _traced(views[0], 5 * mm, sideways=False) if 5 * mm > LEAST_PIXELS_A_MM else None
         if cutting and cutting.pen > 0.27:
             return cutting
-        raise NoTraceError(
+        raise UntracedError(
             f"at {mm * 25.4:.0f} dpi it is too coarse to trace, as that takes "
             f"{LEAST_PIXELS_A_MM * 25.4:.0f}; {RESCAN}"
         )
@@ -136,27 +162,28 @@ def _best_tracing(views: list[Image.Image], mm: float) -> _Traced:
             best = max(filter(None, (best, other)), key=lambda found: found.length, default=None)
         if best:
             return best
-    raise NoTraceError(f"no ECG trace can be told from its grid and text; if it has one, {RESCAN}")
+    return None
 
 
 def _traced(view: Image.Image, mm: float, *, sideways: bool, sure: bool = False) -> _Traced | None:
     darkness = _ink.darkness_of(view)
     strength = _ink.without_grid(darkness, mm)
-    mask, threshold = _ink.ink_of(strength, darkness, mm)
-    if not 0 < mask.mean() < 0.25:
+    ink = _ink.ink_of(strength, darkness, mm)
+    if ink.runs_down or not 0 < ink.mask.mean() < 0.25:
         return None
-    runs = _tracing.Runs.of(mask, strength, threshold)
+    runs = _tracing.Runs.of(ink.mask, strength, ink.threshold)
     if not (paths := _tracing.follow(runs, mm)):
         return None
-    # A band of hum, followed sideways, leaves scraps of line that are next to none of the ink.
-    if sideways and sum(map(len, paths)) < 0.05 * len(runs.top):
-        return None
     pen = _tracing.pen_width(runs, paths) / mm
+    if pen > THICKEST_PEN:
+        pen = min(pen, _tracing.upstroke_width(runs, paths) / mm)
     if not sure and not THINNEST_PEN < pen < THICKEST_PEN:
         mm *= 5 if pen > THINNEST_PEN else 0.2
         return _traced(view, mm, sideways=sideways, sure=True) if mm >= LEAST_PIXELS_A_MM else None
     rows = assembled(_tracing.pieces(runs, paths, mm))
-    return _Traced(rows, mm, pen, view, sideways) if rows else None
+    share = min(1.0, sum(row.width for row in rows) * mm / max(ink.n_runs, 1))
+    hums = any(_tracing.is_band(runs.height[path], mm) for path in paths)
+    return _Traced(rows, mm, pen, share, hums, view, sideways) if rows and share > SCRAPS else None
 
 
 def _upright(traced: _Traced) -> tuple[list[Row], list[Pulse], bool]:

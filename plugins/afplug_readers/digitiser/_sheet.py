@@ -25,6 +25,10 @@ class NoTraceError(InputError):
     """The page shows no ECG, as a cover does. Other pages may."""
 
 
+class UntracedError(NoTraceError):
+    """The page shows a grid, so it may hold an ECG, but none could be followed."""
+
+
 @dataclass(frozen=True, eq=False)
 class Row:
     """A trace from left to right.
@@ -115,6 +119,7 @@ class Sheet:
         exact: Whether the rows are the page's own paths, and not traced from pixels.
         ruling: What the millimetres were measured on.
         picture: Gives the page in grey, and the 3 x 3 matrix from (x, y, 1) to its pixels.
+        traced: The share of the page's lines that the rows follow.
     """
 
     number: int
@@ -123,6 +128,7 @@ class Sheet:
     exact: bool
     ruling: Ruling
     picture: Callable[[], tuple[Image.Image, FloatArray]]
+    traced: float = 1.0
     text: str = ""
     phrases: list[Phrase] = field(default_factory=list)
     notes: tuple[str, ...] = ()
@@ -188,6 +194,7 @@ def assembled(pieces: Iterable[Row]) -> list[Row]:
     check_rows(len(long))
     if not long:
         return []
+    long = _without_scribbles(long)
     # A recording's last row may be short, but it starts under the others and keeps their spacing.
     long.sort(key=lambda row: -row.level)
     drops = -np.diff([row.level for row in long])
@@ -202,3 +209,18 @@ def assembled(pieces: Iterable[Row]) -> list[Row]:
         if least < long[-1].level - row.level < most:
             long.append(row)
     return long
+
+
+def _without_scribbles(rows: list[Row]) -> list[Row]:
+    """Without the short lines above or below the rows that are not theirs, such as a signature."""
+    widest = max(row.width for row in rows)
+    full = [row for row in rows if row.width > widest / 2]
+    lowest, highest = min(row.level for row in full), max(row.level for row in full)
+    outside = [row for row in rows if not lowest - 9 < row.level < highest + 9]
+
+    def is_scribble(row: Row) -> bool:
+        in_line = any(abs(row.left - f.left) < 12 or abs(row.right - f.right) < 2.5 for f in full)
+        loops = any(abs(row.level - other.level) < 9 for other in outside if other is not row)
+        return loops or not in_line
+
+    return [row for row in rows if not (row in outside and is_scribble(row))]

@@ -16,6 +16,8 @@ from afplug_readers.digitiser._sheet import NARROWEST_PIECE, NARROWEST_ROW, WIDE
 BAND = 45.0  # mm that a trace may stray from its baseline
 LONGEST_LEAP = 6.0  # mm without ink, within one piece
 WIDEST_PEN = 0.55  # mm; more is hum
+THINNEST_HUM, THICKEST_HUM = 2.0, 25.0  # mm; the height of a trace that hum has made a band
+HUM_CYCLE = 0.5  # mm, at 50 Hz and 25 mm/s
 MOST_RUNS = 60  # in a band's column
 MOST_VAIN_ATTEMPTS = 50  # in a row, or a page of ink without a line would take minutes to refuse
 SKIP_COST, JUMP_COST = 0.7, 1.0  # for a pixel without ink, where a column with ink earns 1
@@ -45,6 +47,10 @@ class Runs:
     def middle(self) -> FloatArray:
         return (self.top + self.bottom) / 2
 
+    @property
+    def height(self) -> FloatArray:
+        return self.bottom - self.top
+
 
 def follow(runs: Runs, mm: float) -> list[IntArray]:
     """The runs of each piece of trace. The plainest baseline is followed first."""
@@ -64,7 +70,7 @@ def follow(runs: Runs, mm: float) -> list[IntArray]:
         near = np.flatnonzero((runs.bottom > anchor - BAND * mm) & (runs.top < anchor + BAND * mm))
         away = np.maximum(runs.top[near] - anchor, anchor - runs.bottom[near]).clip(0) / mm
         reward = np.where(used[near], -0.3, np.maximum(1 - 0.05 * away, 0.1))
-        reward += 0.3 * np.minimum((runs.bottom - runs.top)[near] / (2 * mm), 1)  # not a speck
+        reward += 0.3 * np.minimum(runs.height[near] / (2 * mm), 1)  # not a speck
         reward[tried[near] & ~used[near]] *= 0.2
         column = runs.column[near]
         path = near[
@@ -82,13 +88,27 @@ def follow(runs: Runs, mm: float) -> list[IntArray]:
 
 def pen_width(runs: Runs, paths: list[IntArray]) -> float:
     """In pixels."""
-    # Hum and tremor thicken a trace, but hardly all of it.
-    return float(np.quantile((runs.bottom - runs.top)[np.concatenate(paths)], 0.1))
+    # Tremor thickens a trace, but hardly all of it.
+    return float(np.quantile(runs.height[np.concatenate(paths)], 0.1))
+
+
+def upstroke_width(runs: Runs, paths: list[IntArray]) -> float:
+    """In pixels. Hum makes all of a trace taller, but leaves its steep strokes thin."""
+    path = max(paths, key=len)
+    top, bottom = runs.top[path], runs.bottom[path]
+    levels = np.arange(int(top.min()), bottom.max())[:, None] + 0.5
+    inked = (levels >= top) & (levels <= bottom)
+    edges = np.nonzero(np.diff(inked, prepend=False, append=False))[1]
+    return float(np.quantile(edges[1::2] - edges[::2], 0.25))
+
+
+def is_band(heights: FloatArray, mm: float) -> bool:
+    return bool(np.median(heights) > THINNEST_HUM * mm)
 
 
 def pieces(runs: Runs, paths: list[IntArray], mm: float) -> list[Row]:
     """The middle line of each path's ink, in mm from the top left corner."""
-    pen, heights = pen_width(runs, paths), runs.bottom - runs.top
+    pen, heights = pen_width(runs, paths), runs.height
     short = 2 * NARROWEST_ROW * mm  # and thick: a word that blur has run together
     paths = [
         path for path in paths if len(path) > short or np.quantile(heights[path], 0.25) < 2 * pen
@@ -110,7 +130,10 @@ def pieces(runs: Runs, paths: list[IntArray], mm: float) -> list[Row]:
         column = runs.column[path]
         every = np.arange(column[0], column[-1] + 1)
         top, bottom = (np.interp(every, runs.column[own], edge) for edge in (top, bottom))
-        y = _centre(top, bottom, min(pen, WIDEST_PEN * mm))
+        if is_band(bottom - top, mm):
+            y = _centre_of_band(top, bottom, mm)
+        else:
+            y = _centre(top, bottom, min(pen, WIDEST_PEN * mm))
         breaks = np.flatnonzero(np.diff(column) > 1)
         for before, after in zip(column[breaks], column[breaks + 1], strict=True):
             if after - before > WIDEST_FILLED_GAP * mm:
@@ -164,13 +187,21 @@ def _centre(top: FloatArray, bottom: FloatArray, pen: float) -> FloatArray:
     return middle + np.clip(1.5 * bend, -doubt, doubt)
 
 
+def _centre_of_band(top: FloatArray, bottom: FloatArray, mm: float) -> FloatArray:
+    """Half way between the crests and the troughs of hum, which is the signal without it."""
+    cycle = round(HUM_CYCLE * mm) | 1
+    return (ndimage.grey_opening(top, cycle) + ndimage.grey_closing(bottom, cycle)) / 2
+
+
 def _is_line(runs: Runs, path: IntArray, around: IntArray, mm: float) -> bool:
-    """Whether the path is one thin, wavy, almost unbroken line, unlike text, a rule or specks."""
+    """Whether the path is one wavy, almost unbroken line, unlike text, a rule or specks."""
     column, middle = runs.column[path], runs.middle[path]
     width = column[-1] - column[0] + 1
     if len(path) < (0.7 if width > NARROWEST_ROW * mm else 0.92) * width:
         return False
-    if np.median(runs.bottom[path] - runs.top[path]) > 2.5 * mm:
+    # Words that have run together are as thick as a band of hum, but have spaces between them.
+    unbroken = width > NARROWEST_ROW * mm and len(path) > 0.98 * width
+    if np.median(runs.height[path]) > (THICKEST_HUM if unbroken else 2.5) * mm:
         return False
     trend = np.polynomial.Polynomial.fit(column, middle, 1)(column)
     if np.quantile(np.abs(middle - trend), 0.96) < 0.15 * mm:
