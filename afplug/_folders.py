@@ -67,12 +67,13 @@ def _files(folder: Path) -> list[Path]:
 
 def _each_once(files: list[Path]) -> list[Path]:
     """One file for each recording, where a recording is several."""
-    chosen: set[Path] = set()
+    chosen: dict[Path, Path] = {}  # by absolute path, as a reader may spell its parts either way
     covered: set[Path] = set()
     for file in sorted(files, key=lambda file: (file.suffix.lower() != ".hea", file)):
-        if file not in covered:
-            parts = set(files_of(file))
-            chosen -= parts  # segments that were met before the header that joins them
-            chosen.add(file)
+        if (place := file.absolute()) not in covered:
+            parts = {part.absolute() for part in files_of(file)}
+            for part in parts:  # segments that were met before the header that joins them
+                chosen.pop(part, None)
+            chosen[place] = file
             covered |= parts
-    return sorted(chosen)
+    return sorted(chosen.values())

@@ -81,6 +81,16 @@ def test_a_record_of_several_files_is_one_row(samples):
     assert all(row["file"].endswith(".hea") for row in rows)
 
 
+@pytest.mark.parametrize("spelling", ["records", "./records/", "cohort/../records", "link"])
+def test_a_record_is_one_row_however_its_folder_is_named(folder, witness, monkeypatch, spelling):
+    monkeypatch.chdir(folder.parent)
+    Path("records").mkdir()
+    Path("link").symlink_to("records")
+    assert len(afplug.write(afplug.simulate(20), "records/a.hea")) == 3
+    rows = afplug.detect_many(spelling, model=witness)
+    assert [row["file"] for row in rows] == [str(Path(spelling, "a.hea"))]
+
+
 def test_a_rerun_goes_on_after_an_interruption(folder, witness, tmp_path):
     results = folder / "results.jsonl"
     (tmp_path / "3.txt.trap").write_text("interrupt")
