@@ -91,9 +91,8 @@ class Detection:
     def __repr__(self) -> str:
         if self.verdict == "unreadable":
             return f"<Detection: unreadable, {self.reason}>"
-        return (
-            f"<Detection: {self.verdict}, burden {self.burden:.1%}, {len(self.episodes)} episodes>"
-        )
+        episodes = f"{len(self.episodes)} episode{'s' * (len(self.episodes) != 1)}"
+        return f"<Detection: {self.verdict}, burden {self.burden:.1%}, {episodes}>"
 
     def _repr_html_(self) -> str:
         from afplug.report._html import notebook_html

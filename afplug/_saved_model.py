@@ -76,7 +76,7 @@ def load(path: str | os.PathLike[str], trusted: Iterable[str | type] | str | Non
     Args:
         path: The file.
         trusted: Classes and functions of other packages that the model may use, or their full
-            names. afplug's plugins and scikit-learn's estimators need no mention.
+            names. The built-in plugins and scikit-learn's estimators need no mention.
 
     Raises:
         InputError: If the file is no model, is damaged, or uses types that are not trusted.
@@ -127,7 +127,7 @@ def _restore(data: bytes, trusted: set[str], manifest: dict[str, Any]) -> Any:
         if unknown := sorted(set(needed) - trusted - _trusted_types.built_in()):
             raise InputError(
                 "it uses types from outside afplug; if you trust them and the file, "
-                f"load it with trusted={unknown}"
+                f"load it with trusted={unknown}, or give each to --trusted"
             )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InconsistentVersionWarning)  # one for every tree

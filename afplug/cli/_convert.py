@@ -26,10 +26,10 @@ def convert(
     reader: _options.ReaderName = None,
     overlay: Annotated[
         Path | None,
-        typer.Option(help="For a report: draw the trace over the page.", metavar="OUT.png"),
+        typer.Option(help="For a printed ECG: draw the trace over the page.", metavar="OUT.png"),
     ] = None,
 ) -> None:
-    """Write one lead, or the beats, of any recording or report as WFDB, EDF or CSV."""
+    """Write one lead, or the beats, as WFDB, EDF or CSV."""
     from afplug._write import checked_target
 
     with _options.plain_errors():

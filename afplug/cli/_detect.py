@@ -18,15 +18,17 @@ from afplug.cli._summary import summary
 if TYPE_CHECKING:
     from afplug._journal import Journal
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a recording.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print each result as a line of JSON.")]
 Plot = Annotated[Path | None, option("Draw the rhythm and the episodes.", "OUT.png")]
-Report = Annotated[Path | None, option("Write a self-contained report.", "OUT.html")]
+Report = Annotated[Path | None, option("Write a report for the browser.", "OUT.html")]
 
 DEMO_EPISODES = [(180.0, 420.0), (840.0, 885.0)]
 
 
 def detect(
-    files: Annotated[list[Path], typer.Argument(help="Recordings, or folders.", readable=False)],
+    files: Annotated[
+        list[Path], typer.Argument(help="Recordings, or folders.", metavar="FILES", readable=False)
+    ],
     as_json: AsJson = False,
     lead: _options.Lead = None,
     fs: _options.Rate = None,
@@ -36,21 +38,24 @@ def detect(
     gain: _options.Gain = None,
     reader: _options.ReaderName = None,
     threshold: Annotated[
-        float | None, option("The probability that counts as AF. Lower finds more.", "P")
+        float | None,
+        option("The probability that counts as AF, usually 0.5. Lower finds more.", "P"),
     ] = None,
     min_duration: Annotated[
         float, option("Leave out shorter episodes. The clinical minimum is 30.", "SECONDS")
     ] = 0.0,
     model: Annotated[str | None, option("A saved model, or a detector's name.", "FILE")] = None,
     trusted: Annotated[
-        list[str] | None, option("A type from another package that the model may hold.", "TYPE")
+        list[str] | None,
+        option("Another package's class that the model may use. Repeat it for more.", "TYPE"),
     ] = None,
     plot: Plot = None,
     report: Report = None,
     episodes: Annotated[Path | None, option("Write the episodes as a table.", "OUT.csv")] = None,
     annotations: Annotated[Path | None, option("Write WFDB rhythm annotations.", "OUT.af")] = None,
     table: Annotated[
-        Path | None, typer.Option("--summary", help="Write a row a recording.", metavar="OUT.csv")
+        Path | None,
+        typer.Option("--summary", help="Write one row for each recording.", metavar="OUT.csv"),
     ] = None,
     results: Annotated[
         Path | None, option("Keep each result as it comes; a rerun goes on from it.", "OUT.jsonl")
@@ -102,7 +107,7 @@ def detect(
 
 
 def demo(as_json: AsJson = False, plot: Plot = None, report: Report = None) -> None:
-    """Run the whole job on a simulated recording with paroxysmal AF."""
+    """Find the two AF episodes in a simulated recording."""
     from afplug._detection import DISCLAIMER
 
     with plain_errors():
@@ -125,7 +130,7 @@ def _check_outputs(
     from afplug._folders import is_output
 
     if table and not table.parent.is_dir():
-        raise afplug.InputError(f"--summary: the folder {table.parent} does not exist")
+        raise afplug.InputError(f"--summary: {table.parent} does not exist; make that folder")
     refuse_overwriting([*(p for paths in per_file for p in paths.values()), table, results], inputs)
     # In `--summary *.csv`, a recording would be taken for the output.
     for path in [table, *(paths.get("episodes") for paths in per_file)]:
@@ -144,6 +149,10 @@ def _model(model: str | None, trusted: list[str] | None) -> Any:
     names = [plugin.name for plugin in afplug.list_plugins("detectors")]
     if model is None or (model in names and not Path(model).is_file()):
         return model
+    if not Path(model).expanduser().exists():
+        raise afplug.InputError(
+            f"--model: {model} is neither a file nor a detector ({', '.join(names)})"
+        )
     return afplug.load(model, trusted=trusted or [])
 
 

@@ -24,7 +24,7 @@ DEFAULT_BEATS = 60
 
 def evaluate(
     databases: Annotated[
-        list[str], typer.Argument(help="Such as afdb, ltafdb or mitdb.", metavar="DATABASE...")
+        list[str], typer.Argument(help="Such as afdb, ltafdb or mitdb.", metavar="DATABASES")
     ],
     classifier: Annotated[
         list[str],
@@ -56,11 +56,12 @@ def evaluate(
     folds: Annotated[int, typer.Option(help="Folds of subjects.", metavar="N")] = 5,
     repeats: Annotated[int, typer.Option(help="Draws of the folds.", metavar="N")] = 1,
     mix_subjects: Annotated[
-        bool, typer.Option("--mix-subjects", help="Shuffle segments, which flatters a model.")
+        bool,
+        typer.Option("--mix-subjects", help="Put a subject in training and test, which flatters."),
     ] = False,
     scale: Annotated[bool, typer.Option(help="Standardise features inside each fold.")] = True,
     records: Annotated[
-        str | None, typer.Option(help="Only these, with commas between.", metavar="NAMES")
+        str | None, typer.Option(help="Only these records, with commas between.", metavar="NAMES")
     ] = None,
     folder: Annotated[
         Path | None, typer.Option(help="Where the data is. Default: AFPLUG_DATA.", metavar="PATH")
@@ -73,7 +74,11 @@ def evaluate(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Score each feature family with each classifier, on patients that they were not fitted on."""
+    """Score feature families and classifiers on unseen patients.
+
+    Every family is tried with every classifier; `afplug plugins` lists their names. A database is
+    taken from --folder or AFPLUG_DATA, or else downloaded from PhysioNet.
+    """
     from afplug import datasets, evaluation
     from afplug._windows import check_window
 

@@ -26,10 +26,12 @@ Lead = Annotated[
     option("The lead or column: a name, or a number from 0. Default: the best.", "NAME"),
 ]
 Rate = Annotated[float | None, option("The sampling rate, where the file does not say.", "HZ")]
-Unit = Annotated[str | None, option("s, ms, V, mV, uV or counts, where it does not say.", "NAME")]
+Unit = Annotated[
+    str | None, option("s, ms, V, mV, uV or counts, where the file does not say.", "NAME")
+]
 Content = Annotated[str | None, option("What a table holds: ecg, rr or beats.", "KIND")]
-Speed = Annotated[float | None, option("The paper speed of a report.", "MM/S")]
-Gain = Annotated[float | None, option("The scale of a report.", "MM/MV")]
+Speed = Annotated[float | None, option("The paper speed of a printed ECG.", "MM/S")]
+Gain = Annotated[float | None, option("The vertical scale of a printed ECG.", "MM/MV")]
 ReaderName = Annotated[str | None, option("Use this reader, whatever the content.", "NAME")]
 Jobs = Annotated[int, typer.Option(help="Worker processes; -1 for one a core.", metavar="N")]
 Scheduler = Annotated[str | None, option("Send the work to this Dask scheduler.", "ADDRESS")]

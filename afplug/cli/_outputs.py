@@ -45,7 +45,7 @@ class Outputs:
                     f"with several files, name each one's output: --{option} {example}"
                 )
             if not template.parent.is_dir():
-                raise InputError(f"--{option}: the folder {template.parent} does not exist")
+                raise InputError(f"--{option}: {template.parent} does not exist; make that folder")
 
     def paths(self, file: Path) -> dict[str, Path]:
         name = self.names.get(file, file.stem)

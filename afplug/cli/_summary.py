@@ -29,7 +29,7 @@ def _verdict(row: dict[str, Any]) -> str:
 
 def _facts(row: dict[str, Any]) -> str:
     source = f"ECG at {row['fs']:g} Hz" if row["fs"] else "beats"
-    facts = [f"{elapsed(row['duration'])} of {source}"]
+    facts = [f"{elapsed(round(row['duration']))} of {source}"]
     if row["lead"]:
         facts.append(f"lead {row['lead']}")
     if row["heart_rate"]:

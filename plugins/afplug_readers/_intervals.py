@@ -60,7 +60,7 @@ def in_seconds(values: FloatArray, stated: Iterable[str | None], notes: list[str
             "heartbeat; give the unit with --unit, or what it holds with --content"
         )
     if not units:
-        notes.append(f"RR intervals in {unit} (inferred; --unit)")
+        notes.append(f"RR intervals in {unit} (inferred, --unit)")
     return values / round(1 / SECONDS[unit], 9)
 
 

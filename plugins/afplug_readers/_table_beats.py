@@ -124,7 +124,7 @@ def _ticks_a_second(
             "heartbeats are not; give --unit or --fs, or say what it holds with --content"
         )
     _ignore_rate(table, fs)
-    notes.append(f"beat times in {unit}" + ("" if stated else " (inferred; --unit, --fs)"))
+    notes.append(f"beat times in {unit}" + ("" if stated else " (inferred, --unit, --fs)"))
     return round(1 / SECONDS[unit], 9)
 
 

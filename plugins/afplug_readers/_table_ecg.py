@@ -82,7 +82,7 @@ def _timing(
     if unit in SECONDS:
         times *= SECONDS[unit]
     elif inferred := _clock.unit_of_times(step, times[0]):
-        notes.append(f"times in {inferred[0]} (inferred; --unit)")
+        notes.append(f"times in {inferred[0]} (inferred, --unit)")
         times *= inferred[1]
     else:
         raise InputError(
@@ -119,12 +119,12 @@ def _in_millivolts(
             zero = float(np.median(np.concatenate(own))) if own else 0.0
             scaled.append(replace(signal, zero=zero, gain=max(spans) or 1.0))
             said.add(
-                "raw counts, scaled to span about 1 mV" + ("" if units else " (inferred; --unit)")
+                "raw counts, scaled to span about 1 mV" + ("" if units else " (inferred, --unit)")
             )
         else:
             scaled.append(replace(signal, gain=1 / MILLIVOLTS[unit]))
             if not units:
-                said.add(f"values in {unit} (inferred; --unit)")
+                said.add(f"values in {unit} (inferred, --unit)")
     notes += sorted(said)
     return scaled
 

@@ -83,6 +83,7 @@ def test_each_recording_gets_its_outputs():
         (["--plot", "nowhere/x.png"], "does not exist"),
         (["--threshold", "2"], "between 0 and 1"),
         (["--model", "absent.afplug"], "absent.afplug"),
+        (["--model", "pretraind"], "nor a detector (pretrained"),
         (["--jobs", "0"], "--jobs"),
     ],
 )
@@ -98,6 +99,13 @@ def test_a_bad_option_is_one_line_and_harms_nothing(options, cause):
 def test_the_signal_file_of_a_record_is_an_input_too():
     afplug.write(afplug.simulate(20), "record.hea")
     assert "is an input" in run("detect", "record.hea", "--annotations", "record.dat").stderr
+
+
+def test_a_length_is_rounded_and_a_note_needs_no_guard_in_a_table():
+    Path("short.txt").write_text("799\n801\n" * 12 + "799\n")
+    assert "0:00:20 of beats" in run("detect", "short.txt", "--summary", "all.csv").stdout
+    assert "RR intervals in ms (inferred, --unit)" in Path("all.csv").read_text()
+    assert repr(afplug.detect("af.txt")).endswith(" 1 episode>")
 
 
 def test_a_file_name_cannot_steer_the_terminal():

@@ -102,7 +102,7 @@ def test_generated_ecg_has_60_beats_a_minute(samples):
 
 
 def test_bare_list_says_which_unit_was_inferred(samples):
-    assert read(samples / "rr/rest_rri.txt").notes == ("RR intervals in ms (inferred; --unit)",)
+    assert read(samples / "rr/rest_rri.txt").notes == ("RR intervals in ms (inferred, --unit)",)
 
 
 def test_phone_times_are_not_taken_for_beat_times(samples):

@@ -139,7 +139,7 @@ def test_convert_passes_its_options_and_shows_what_was_inferred(tmp_path):
         app, ["convert", str(source), str(tmp_path / "out.edf"), "--fs", "250"]
     )
     assert result.exit_code == 0
-    assert "ECG at 250 Hz, 12.0 s\n  values in uV (inferred; --unit)" in result.output
+    assert "ECG at 250 Hz, 12.0 s\n  values in uV (inferred, --unit)" in result.output
     np.testing.assert_allclose(read(tmp_path / "out.edf").ecg, ecg(), atol=1e-9)
 
 
