@@ -2,6 +2,7 @@ site_name: afplug
 site_description: Find atrial fibrillation in ECG and RR recordings
 strict: true
 exclude_docs: "*.py\n__pycache__/"
+extra_css: [style.css]
 hooks: [docs/catalogue.py]
 
 theme:
@@ -27,8 +28,13 @@ plugins:
         python:
           paths: [., plugins]
           options:
-            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            docstring_options:
+              returns_multiple_items: false
+              warn_missing_types: false
+              warn_unknown_params: false
+            docstring_section_style: list
             heading_level: 3
+            line_length: 80
             members_order: source
             merge_init_into_class: true
             separate_signature: true

@@ -36,8 +36,8 @@ class Details(TypedDict, total=False):
 class Recording:
     """One ECG lead, or beat times, or both. Times are seconds from its start.
 
-    Make one with `afplug.read`, `from_ecg`, `from_rr` or `from_beats`. These take the keywords
-    of `with_details` too. A recording never changes: methods give a new one.
+    Make one with `afplug.read`, `from_ecg`, `from_rr` or `from_beats`. The last three take the
+    keywords of `with_details` too. A recording never changes: methods give a new one.
 
     Attributes:
         duration: In seconds, gaps included.

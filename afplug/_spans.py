@@ -14,7 +14,13 @@ TOLERANCE = 1e-6  # seconds: far above rounding errors, far below a sample
 
 
 class Rhythm(NamedTuple):
-    """A labelled stretch, in seconds. Labels are PhysioNet's: "AFIB", "AFL", "N" and so on."""
+    """A labelled stretch, in seconds. It unpacks as `start, end, label`.
+
+    Attributes:
+        start: From the start of the recording.
+        end: From the start of the recording.
+        label: As on PhysioNet: "AFIB", "AFL" for flutter, "N" for sinus rhythm, and so on.
+    """
 
     start: float
     end: float

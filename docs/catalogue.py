@@ -7,6 +7,8 @@ import afplug
 MARK = "<!-- catalogue -->"
 ENTRY = """### `{name}`
 
+<small>`{module}.{attribute}`</small>
+
 ::: {module}.{attribute}
     options: {{show_root_heading: false, show_root_toc_entry: false, members: false}}
 """

@@ -35,7 +35,7 @@ def load(
     downloaded from PhysioNet into the user's cache. An ECG stays on disk until it is used.
 
     Args:
-        name: One of `NAMES`.
+        name: Such as "afdb" or "mitdb". `afplug.datasets.NAMES` has them all.
         records: Only these records, such as `["201", "203"]`.
         signals: True for the records that have an ECG, and False for beats alone. By default
             an ECG comes along where its file is there, and none is downloaded. A database without

@@ -57,7 +57,7 @@ class PanTompkins:
     noise level to the running beat level. Beats are 200 ms apart at least, and a peak within
     360 ms of a beat with under half its slope is a T wave.
 
-    Wang et al. name the two corrections but give no figures for them, so those under Args are the
+    Wang et al. name the two corrections but give no figures for them, so those below are the
     classic search-back and a rule of our own. Other departures: the filters have no delay and suit
     any sampling rate; only the integrated signal has a threshold; the levels are learnt anew after
     3 s without a beat; and a beat is placed on the largest deflection of its QRS complex.
