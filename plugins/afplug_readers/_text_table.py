@@ -21,6 +21,7 @@ from afplug_readers._stored import finite
 from afplug_readers._text import text_blocks
 
 MOST_SERIES = 16  # lines of a file that has a series a line
+_LISTED = r"\[?[\d.]{3,}( ?[|;/] ?[\d.]{3,}|,? [\d.]{3,})+\]?"  # such as 580|564
 
 
 def text_table(path: Path, text: str | None = None) -> Table:
@@ -70,6 +71,13 @@ def _refuse_mixed_rows(columns: list[Column], rows: list[list[str]]) -> None:
                     f"its column {column.name!r} shows that the rows belong to several series; "
                     "save each in a column or a file of its own"
                 )
+        if column.role == "rr" or words_of(column.name).startswith("rr"):
+            cells = [_cells.bare(row[index]) for row in rows if index < len(row)]
+            if sum(bool(re.fullmatch(_LISTED, cell)) for cell in cells) > 3:
+                raise InputError(SEVERAL_A_ROW)
+    # The bar within such a cell may have been taken for the separator.
+    if columns[0].form == "text" and re.fullmatch(r"[\d.:]+(,[\d.]+)+,[\d.]{3,}", rows[-1][0]):
+        raise InputError(SEVERAL_A_ROW)
     if columns[-1].role == "rr":
         beyond = [cell for row in rows for cell in row[len(columns) :] if _cells.is_number(cell)]
         if fitting_unit(np.array([_cells.number(cell) for cell in beyond])):
