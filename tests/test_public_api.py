@@ -12,6 +12,7 @@ import typer.main
 
 import afplug
 from afplug.cli._app import app
+from afplug_features import preprocessing
 
 PIN = Path(__file__).with_name("public_api.txt")
 
@@ -49,10 +50,16 @@ def describe(name, thing):
 
 
 def public_api():
-    lines = {*describe("afplug", afplug)}
+    lines = {*describe("afplug", afplug), *describe(preprocessing.__name__, preprocessing)}
     for plugin in afplug.list_plugins():
         if plugin.package == "afplug":
-            lines |= {*describe(f"{plugin.kind}:{plugin.name}", plugin.load())}
+            made = plugin.load()
+            lines |= {*describe(f"{plugin.kind}:{plugin.name}", made)}
+            if hasattr(made, "fit"):  # saved models name an estimator by its module
+                lines.add(f"{made.__module__}.{made.__name__}")
+            module = inspect.getmodule(made)
+            for name in {*getattr(module, "__all__", ())} - {made.__name__}:
+                lines |= {*describe(f"{module.__name__}.{name}", getattr(module, name))}
     for name, command in typer.main.get_command(app).commands.items():
         lines |= {f"afplug {name} {option}" for p in command.params for option in p.opts}
     return lines

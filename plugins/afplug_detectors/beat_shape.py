@@ -36,6 +36,10 @@ SIZES = [
 ]
 NAMES = [*CORRELATIONS, *SIZES, *(f"p_outline_{10 * (BEFORE - k)}ms" for k in OUTLINE)]
 FIRST_SIZE, FIRST_OUTLINE = len(CORRELATIONS), len(CORRELATIONS) + len(SIZES)
+WAVEFORM = [
+    f"{part}_at_{10 * (k - BEFORE)}ms" for part in ("template", "residual") for k in range(LENGTH)
+]
+FAINT = 0.1  # of the QRS height: the waveform is linear below, so that P and f waves stand out
 TINY = 1e-12
 
 
@@ -54,41 +58,51 @@ class BeatShape(ECGFeatures):
     | `qrs_*` | how the complex differs from its neighbours: ectopic and false beats |
     | `drift` | how far the baseline moves |
     | `p_outline_*` | the template's form before the QRS complex |
+    | `template_at_*`, `residual_at_*` | the template, and the beat less it, sample by sample |
 
     Args:
+        waveform: Add the last kind, 160 columns, to the other 51.
         fs: The sampling rate in hertz of segments that are plain arrays.
         n_jobs: The threads that share the segments, as in joblib.
     """
 
     min_intervals = 3
 
+    def __init__(
+        self, *, waveform: bool = False, fs: float | None = None, n_jobs: int | None = None
+    ) -> None:
+        super().__init__(fs=fs, n_jobs=n_jobs)
+        self.waveform = waveform
+
     def names(self) -> list[str]:
-        return [f"shape_{name}" for name in NAMES]
+        return [f"shape_{name}" for name in (NAMES + WAVEFORM if self.waveform else NAMES)]
 
     def extract(self, segment: Recording) -> FloatArray:
         return self.transform_beats(segment).mean(axis=0, dtype=np.float64)
 
     def transform_beats(self, segment: Recording) -> Table:
-        """A row for each beat of a gap-free recording. Shape (n_beats, 51)."""
-        return beat_shapes(np.asarray(segment.ecg), float(segment.fs or 0), segment.beats).T
+        """A row for each beat of a gap-free recording. Shape (n_beats, n_columns)."""
+        rows = beat_shapes(np.asarray(segment.ecg), float(segment.fs or 0), segment.beats)
+        return rows if self.waveform else rows[:, : len(NAMES)]
 
 
 def beat_shapes(ecg: FloatArray, fs: float, beats: FloatArray) -> Table:
-    """The features of the beat at each of `beats`, in seconds. Shape (51, n)."""
+    """The features of the beat at each of `beats`, in seconds. Shape (n, 211)."""
     signal, factor = reduce_rate(ecg, fs)
     if not np.isfinite(signal.sum()):  # the odd missing sample, too short to be a gap
         known = np.flatnonzero(np.isfinite(ecg))
         filled = np.interp(np.arange(len(ecg)), known, ecg[known]) if len(known) else 0 * signal
         signal, factor = reduce_rate(filled, fs)
-    rows = np.zeros((len(beats), len(NAMES)), dtype=np.float32)
+    rows = np.zeros((len(beats), len(NAMES) + len(WAVEFORM)), dtype=np.float32)
     if len(beats) and len(signal) > 1:
         cuts = _cut(signal, (beats * fs - (factor - 1) / 2) / factor, STEP * fs / factor)
         scaled = (cuts / (np.abs(cuts[:, slice(*QRS)]).mean() or 1.0)).astype(np.float32)
-        _describe(scaled, *_templates(scaled), rows)
-    table = np.ascontiguousarray(rows.T)
-    sizes = table[FIRST_SIZE:FIRST_OUTLINE]
+        templates, kin = _templates(scaled)
+        _describe(scaled, templates, kin, rows)
+        _trace(scaled, templates, rows)
+    sizes = rows[:, FIRST_SIZE:FIRST_OUTLINE]
     sizes[:] = 0.5 * np.log(np.clip(sizes, 2e-5, 30))  # they were powers
-    return table
+    return rows
 
 
 @compiled
@@ -217,3 +231,23 @@ def _describe(cuts: Table, templates: Table, kin: Table, rows: Table) -> None:
         spread = np.sqrt(_level(template, OUTLINE[0], OUTLINE[-1] + 1, model) + 1e-4 * qrs)
         for k in range(len(OUTLINE)):
             row[FIRST_OUTLINE + k] = np.sign(lean) * model[2 * k] / spread
+
+
+@compiled
+def _trace(cuts: Table, templates: Table, rows: Table) -> None:
+    """Write the waveform to the end of each row, with the QRS complex upright."""
+    level, residual = np.empty(LENGTH, np.float32), np.empty(LENGTH, np.float32)
+    for i in range(len(cuts)):
+        cut, template, out = cuts[i], templates[i], rows[i, -2 * LENGTH :]
+        highest, lowest, lean = template[BEFORE], template[BEFORE], np.float32(0)
+        for value in template[QRS[0] : QRS[1]]:
+            highest, lowest, lean = max(highest, value), min(lowest, value), lean + value**3
+        gain = np.float32(np.sign(lean) / (FAINT * (highest - lowest) + 1e-6))
+        for k in range(LENGTH):
+            residual[k] = cut[k] - template[k]
+        _level(residual, 0, LENGTH, level)
+        for k in range(LENGTH):
+            out[k], out[LENGTH + k] = gain * template[k], gain * level[k]
+        for k in range(2 * LENGTH):  # as arcsinh would, at a fraction of its cost
+            value = min(max(out[k], np.float32(-20)), np.float32(20))
+            out[k] = value / np.sqrt(np.float32(1) + np.abs(value))

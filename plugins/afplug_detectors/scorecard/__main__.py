@@ -7,9 +7,10 @@ import warnings
 
 import afplug
 from afplug_detectors.scorecard import trials
-from afplug_detectors.scorecard.contenders import NEED_ECG, PAPERS, Contender, pretrained
+from afplug_detectors.scorecard.contenders import NEED_ECG, PAPERS, Contender
+from afplug_detectors.training.held_out import HeldOut
 
-FROM_BEATS = (trials.afdb, trials.ltafdb, trials.nsrdb)
+FROM_BEATS = (trials.afdb, trials.ltafdb, trials.ltafdb_unaudited, trials.nsrdb)
 FROM_ECG = (trials.mitdb, trials.challenge, trials.ludb, trials.holter_cuts)
 OURS_ALONE = (trials.mitdb_beats, trials.mitdb_in_noise)
 TRIALS = {trial.__name__: trial for trial in (*FROM_BEATS, *FROM_ECG, *OURS_ALONE)}
@@ -23,7 +24,7 @@ def main() -> None:
     warnings.simplefilter("ignore", afplug.InputWarning)
     for name in arguments.only or TRIALS:
         trial = TRIALS[name]
-        contenders: dict[str, Contender] = {"**pretrained**": pretrained}
+        contenders: dict[str, Contender] = {"**pretrained**": HeldOut}
         if not arguments.no_papers and trial not in OURS_ALONE:
             contenders |= {
                 paper: pipeline

@@ -12,17 +12,12 @@ from sklearn.preprocessing import StandardScaler
 
 import afplug
 from afplug import make
-from afplug_detectors.pretrained import WEIGHTS
 from afplug_detectors.training.sources import sources
 
 Contender = Callable[[int | None], Any]  # from the fold that it must not have seen to a detector
 
 WINDOW = 30  # intervals: the shortest in the papers, and about as many as a hand-held strip has
 TRAINING_WINDOWS = 8000
-
-
-def pretrained(fold: int | None) -> Any:
-    return make("pretrained", weights=WEIGHTS if fold is None else WEIGHTS / f"fold{fold}")
 
 
 def _ganapathy() -> Any:

@@ -12,7 +12,7 @@ import afplug
 from afplug.evaluation import score_beats, score_detections, score_predictions
 from afplug_detectors.scorecard.contenders import Contender
 from afplug_detectors.training import noise
-from afplug_detectors.training.sources import DOUBTFUL_AF, sources
+from afplug_detectors.training.sources import DOUBTFUL_AF, UNAUDITED, sources
 
 Figures = dict[str, str]
 Case = tuple[afplug.Recording, int]  # with its fold
@@ -35,6 +35,12 @@ def mitdb(contender: Contender) -> Figures:
 def ltafdb(contender: Contender) -> Figures:
     """ltafdb, from beats, cross-validated"""
     days = _cases("ltafdb")
+    return _by_beat(_held_out(contender, days), [day for day, _ in days])
+
+
+def ltafdb_unaudited(contender: Contender) -> Figures:
+    """ltafdb, from unaudited `.qrs` beats, cross-validated"""
+    days = _cases(UNAUDITED)
     return _by_beat(_held_out(contender, days), [day for day, _ in days])
 
 

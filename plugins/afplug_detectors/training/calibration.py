@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from afplug_detectors.pretrained import Pretrained
-from afplug_detectors.training.sources import DOUBTFUL_AF, rhythm_at, sources
+from afplug_detectors.training.held_out import HeldOut
+from afplug_detectors.training.sources import DOUBTFUL_AF, UNAUDITED, rhythm_at, sources
 
-DATABASES = {"rhythm": ("ltafdb", "nsrdb"), "ecg": ("afpdb", "aftdb", "challenge-2017", "ludb")}
-PREVALENCE = 1 / 6  # the share of time in AF at which the probabilities hold
+DATABASES = {
+    "rhythm": ("ltafdb", UNAUDITED, "nsrdb"),
+    "ecg": ("afpdb", "aftdb", "challenge-2017", "ludb"),
+}
+# The share of time in AF at which the probabilities hold. It puts 0.5 about where sensitivity plus
+# specificity peaks on held-out ltafdb, and where F1 should peak on Challenge 2017.
+PREVALENCE = {"rhythm": 1 / 3, "ecg": 1 / 8}
 MOST_BEATS = 2000  # from one recording; it weighs the same however long it is
 
 
-def calibrate(weights: Path) -> dict[str, list[float]]:
-    """A slope and an intercept for each network, from the folds' models in `weights`."""
+def calibrate() -> dict[str, list[float]]:
+    """A slope and an intercept for each network, from the folds' models."""
     fitted = {}
     for network, databases in DATABASES.items():
         odds, labels, shares = [], [], []
@@ -24,20 +27,17 @@ def calibrate(weights: Path) -> dict[str, list[float]]:
             recording = source.recording
             if recording.name in DOUBTFUL_AF:
                 continue
-            detector = Pretrained(weights=weights / f"fold{source.fold}")
-            spans, steadied = detector._log_odds(
-                recording.with_beats() if source.leads else recording
-            )
-            rhythm = rhythm_at(recording, spans.mean(axis=0))
+            unaided = recording.with_beats() if source.leads else recording
+            times, steadied = HeldOut(source.fold).uncalibrated(unaided)
+            rhythm = rhythm_at(recording, times)
             known = np.flatnonzero(~np.isnan(steadied) & (rhythm != ""))
             if len(known := known[:: len(known) // MOST_BEATS + 1]):
                 odds.append(steadied[known])
                 labels.append(rhythm[known] == "AFIB")
                 shares.append(np.full(len(known), 1 / len(known)))
         y, weight = np.concatenate(labels), np.concatenate(shares)
-        weight *= len(y) * np.where(
-            y, PREVALENCE / weight[y].sum(), (1 - PREVALENCE) / weight[~y].sum()
-        )
+        af = PREVALENCE[network]
+        weight *= len(y) * np.where(y, af / weight[y].sum(), (1 - af) / weight[~y].sum())
         model = LogisticRegression(C=1e6).fit(np.concatenate(odds)[:, None], y, weight)
         fitted[network] = [round(model.coef_.item(), 3), round(model.intercept_.item(), 3)]
     return fitted

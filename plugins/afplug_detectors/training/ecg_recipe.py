@@ -1,193 +1,56 @@
-"""Trains the networks that revise the rhythm's log-odds from the ECG, and mark noise."""
+"""Trains the two networks that find AF and noise in the ECG."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import cache
-from itertools import cycle, islice
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import lfilter
 
-import afplug
-from afplug.base import FloatArray
 from afplug_beats.network import Network, Table
-from afplug_detectors.beat_shape import beat_shapes
-from afplug_detectors.pretrained import FEWEST_INTERVALS, ecg_inputs
+from afplug_detectors.beat_shape import WAVEFORM
+from afplug_detectors.pretrained import SUREST, measure_inputs, waveform_inputs
 from afplug_detectors.rr_irregularity import irregularity
-from afplug_detectors.training import noise
+from afplug_detectors.training.ecg_cuts import Seen, runs_outside
 from afplug_detectors.training.fitting import Example, fit_network
-from afplug_detectors.training.lookalikes import draw_lookalike
-from afplug_detectors.training.sources import DOUBTFUL_AF, Source, draw_lead, rhythm_at, sources
-from afplug_detectors.training.synthetic import draw_ecg, draw_flutter, draw_paced
 
-# How many cuts to take from the records of a database that have a label.
-CUTS = {
-    ("challenge-2017", "AFIB"): 8000,
-    ("challenge-2017", "N"): 11000,
-    ("challenge-2017", "OTHER"): 12700,
-    ("challenge-2017", "NOISE"): 2500,
-    ("afpdb", "AFIB"): 700,
-    ("afpdb", "N"): 8000,
-    ("aftdb", "AFIB"): 3200,
-    ("ludb", "AFIB"): 900,
-    ("ludb", "N"): 3000,
-    ("ludb", "AFL"): 60,
-}
-DRAWN_CUTS = 12000  # ECGs drawn on ltafdb's rhythms
-LOOKALIKE_CUTS = 3000  # drawn pacing and flutter
-NO_FOLD = -1
-RETIMED = 0.15  # of the cuts in sinus rhythm or AF
+DILATIONS = (1, 2, 4, 8, 16, 1)  # their sum is the detector's REACH
+JOINS = 3000  # strips end to end stand in for onsets, of which real signals have few
+
+Draw = Callable[[np.random.Generator], list[Example]]
 
 
-class Strip(NamedTuple):
-    ecg: FloatArray
-    fs: float
-    beats: FloatArray
-    in_af: NDArray[np.bool_]
-    labelled_noisy: bool = False
+def train_measures(rhythm: Network, fold: int | None = None, rounds: int = 8) -> Network:
+    def inputs(irregular: Table, shapes: Table) -> Table:
+        return measure_inputs(np.clip(rhythm(irregular), -SUREST, SUREST), irregular, shapes)
+
+    draw = _drawing(runs_outside(fold, drawn=False) + runs_outside(fold, drawn=True), inputs)
+    return fit_network(draw, channels=40, dilations=DILATIONS, rounds=rounds, seed=3, dropout=0.2)
 
 
-class Seen(NamedTuple):
-    """A gap-free run, as the detector sees it."""
+def train_waveform(fold: int | None = None, rounds: int = 6) -> Network:
+    """On fewer drawn ECGs, whose waves are less true to life than their measures are."""
+    drawn = runs_outside(fold, drawn=True)
+    drawn = [drawn[k] for k in np.random.default_rng(5).permutation(len(drawn))[::3]]
+    upright = _drawing(runs_outside(fold, drawn=False) + drawn, waveform_inputs)
 
-    rr: FloatArray
-    shapes: Table
-    labels: Table  # AF and noise, shape (2, n)
-    weights: Table
+    def draw(rng: np.random.Generator) -> list[Example]:
+        examples = upright(rng)
+        for example in examples:
+            example.features[-len(WAVEFORM) :] *= rng.choice([-1, 1])
+        return examples
+
+    return fit_network(draw, channels=48, dilations=DILATIONS, rounds=rounds, seed=5, dropout=0.2)
 
 
-def train_ecg(rhythm: Network | None, fold: int | None = None, rounds: int = 8) -> Network:
-    """Without `rhythm`, the blind network, which is not told the rhythm's log-odds."""
-    runs = [seen for home, seen in seen_runs() if home != fold]
-
+def _drawing(runs: list[Seen], inputs: Callable[[Table, Table], Table]) -> Draw:
     def example(*parts: Seen) -> Example:
         rr, shapes, labels, weights = (np.hstack(part) for part in zip(*parts, strict=True))
-        irregular = irregularity(rr)
-        from_rhythm = rhythm(irregular) if rhythm else np.zeros_like(irregular[:1])
-        return Example(ecg_inputs(from_rhythm, irregular, shapes), labels, weights)
+        return Example(inputs(irregularity(rr), shapes), labels, weights)
 
     singles = [example(seen) for seen in runs]
 
     def draw(rng: np.random.Generator) -> list[Example]:
-        # Strips end to end stand in for onsets, of which real signals have few.
-        joined = [example(runs[a], runs[b]) for a, b in rng.integers(len(runs), size=(3000, 2))]
+        joined = [example(runs[a], runs[b]) for a, b in rng.integers(len(runs), size=(JOINS, 2))]
         return [singles[k] for k in rng.permutation(len(singles))] + joined
 
-    channels, seed = (40, 3) if rhythm else (32, 5)
-    return fit_network(
-        draw,
-        channels=channels,
-        dilations=(1, 2, 4, 8, 16, 1),
-        rounds=rounds,
-        seed=seed,
-        dropout=0.2,
-    )
-
-
-@cache
-def seen_runs() -> list[tuple[int, Seen]]:
-    """Augmented cuts of every source, each with its fold. All folds' models share them."""
-    rng = np.random.default_rng(4)
-    return [(fold, seen) for fold, strip in _strips(rng) for seen in _see(strip, rng)]
-
-
-def _strips(rng: np.random.Generator) -> Iterator[tuple[int, Strip]]:
-    for (database, label), count in CUTS.items():
-        chosen = [
-            source
-            for source in sources(database)
-            if source.recording.rhythms[-1].label == label
-            and source.recording.name not in DOUBTFUL_AF
-        ]
-        for source in islice(cycle(chosen), count):
-            strip = _real_strip(source, rng)
-            retime = label in ("N", "AFIB") and rng.random() < RETIMED
-            yield source.fold, _retimed(strip, rng) if retime else strip
-    for source in islice(cycle(sources("ltafdb")), DRAWN_CUTS):
-        yield source.fold, _drawn_strip(source, rng)
-    for draw in islice(cycle([draw_paced, draw_paced, draw_flutter]), LOOKALIKE_CUTS):
-        fs = rng.uniform(120, 300)
-        ecg, times = draw(int(rng.choice([12, 40, 90])), fs, rng)
-        yield NO_FOLD, Strip(_with_hiss(ecg, fs, rng), fs, times, np.zeros(len(times), dtype=bool))
-
-
-def _retimed(strip: Strip, rng: np.random.Generator) -> Strip:
-    """Real beats set to another rhythm, so that only the atria can tell what it is.
-
-    Sinus beats get a rhythm that looks like AF, and AF gets a calmer one.
-    """
-    fs, beats = strip.fs, np.rint(strip.beats[1:-1] * strip.fs).astype(int)
-    if len(beats) < 7 or not 0.66 * fs < (usual := np.median(np.diff(beats))) < 1.5 * fs:
-        return strip
-    before, after = int(0.3 * fs), int(min(0.5 * fs, usual - 0.27 * fs))
-    beats = beats[(beats >= before) & (beats + after <= len(strip.ecg))]
-    if in_af := strip.in_af.all():
-        rr = _calmer(np.diff(beats, prepend=beats[0] - usual) / fs, rng)
-    else:
-        rr = np.clip(draw_lookalike(len(beats), rng), 0.36, 2.5)
-    moved = before + np.rint(np.cumsum(rr) * fs).astype(int)
-    ecg = noise.draw_noise(moved[-1] + after, fs, rng)
-    ecg *= noise.noise_size(noise.qrs_size(strip.ecg, fs, strip.beats), rng.uniform(22, 38))
-    for old, new in zip(beats, moved, strict=True):
-        cut = strip.ecg[old - before : old + after]
-        ecg[new - before : new + after] += cut - np.linspace(cut[0], cut[-1], len(cut))
-    return Strip(ecg, fs, moved / fs, np.full(len(moved), in_af))
-
-
-def _calmer(rr: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """AF in an old or medicated heart is slow, and may be only a little irregular."""
-    return np.median(rr) * rng.uniform(1, 1.25) * (rr / np.median(rr)) ** rng.uniform(0.25, 0.8)
-
-
-def _real_strip(source: Source, rng: np.random.Generator) -> Strip:
-    recording, fs = source.recording, float(source.recording.fs or 0)
-    seconds = rng.choice([10, 20, 30, 60, 90], p=[0.2, 0.1, 0.4, 0.2, 0.1])
-    middle = rng.uniform(0, recording.duration)
-    if source.database == "afpdb" and rng.random() < 0.8:  # go where the premature beats are
-        middle = source.draw_uneven_beat(rng)
-    start = max(0.0, min(middle - seconds / 2, recording.duration - seconds))
-    ecg = draw_lead(source, slice(int(start * fs), int((start + seconds) * fs)), rng)
-    beats = afplug.find_beats(ecg, fs) / fs
-    labels = rhythm_at(recording, start + beats)
-    stretch = np.exp(rng.normal(0, 0.08))
-    return Strip(ecg, fs / stretch, beats * stretch, labels == "AFIB", "NOISE" in labels)
-
-
-def _drawn_strip(source: Source, rng: np.random.Generator) -> Strip:
-    cut = source.draw_cut(int(rng.choice([12, 40, 120])), rng, lively=0.75)
-    rr = np.clip(np.diff(source.recording.beats[cut]) * np.exp(rng.normal(0, 0.1)), 0.24, 2.5)
-    if source.in_af[cut].all() and rng.random() < 0.4:
-        rr = np.minimum(_calmer(rr, rng), 2.5)
-    times = 0.5 + np.append(0, np.cumsum(rr))
-    in_af, fs = source.in_af[cut], rng.uniform(120, 300)
-    ecg = draw_ecg(times, np.asarray(source.recording.beat_types)[cut], in_af, fs, rng)
-    return Strip(_with_hiss(ecg, fs, rng), fs, times, in_af)
-
-
-def _with_hiss(ecg: FloatArray, fs: float, rng: np.random.Generator) -> FloatArray:
-    return ecg + noise.draw_noise(len(ecg), fs, rng) * noise.noise_size(1, rng.uniform(20, 40))
-
-
-def _see(strip: Strip, rng: np.random.Generator) -> Iterator[Seen]:
-    ecg, fs, beats, in_af, labelled_noisy = strip
-    if len(beats) <= FEWEST_INTERVALS:
-        return
-    if rng.random() < 0.5:
-        ecg = noise.spoil(ecg, fs, noise.qrs_size(ecg, fs, beats), rng, lowest_snr=0.0)
-    if rng.random() < 0.25:  # the high-pass filter of a monitor
-        ecg = lfilter([1, -1], [1, -np.exp(-2 * np.pi * rng.uniform(0.3, 2) / fs)], ecg - ecg[0])
-    for offset, run in afplug.Recording.from_ecg(ecg / ecg.std() / 4, fs).runs():
-        if len(run.rr) < FEWEST_INTERVALS:
-            continue
-        found = offset + run.beats
-        nearest = np.abs(found[:, None] - beats).argmin(axis=1)
-        wrong = (np.abs(found - beats[nearest]) > 0.1)[1:] | (np.diff(nearest) != 1)
-        noisy = (uniform_filter1d(wrong.astype(float), 11) > 0.2) | labelled_noisy
-        labels = np.array([in_af[nearest[1:]], noisy], dtype=np.float32)
-        weights = np.ones_like(labels) * np.array([[1], [0.3]], dtype=np.float32)
-        shapes = beat_shapes(np.asarray(run.ecg), fs, run.beats)[:, 1:]
-        yield Seen(run.rr, shapes, labels, weights)
+    return draw

@@ -16,6 +16,7 @@ import afplug
 from afplug.base import FloatArray
 
 N_FOLDS = 4
+UNAUDITED = "ltafdb, unaudited"
 # In these afpdb records the publisher's automatic beats are often wrong, as plots of them show.
 POOR_BEATS = ("n09", "n24", "n27", "n28", "p33", "p34", "p40", "p44", "p45", "p46")
 # afpdb says only that these begin in AF, and their tachograms show that it does not last. This
@@ -91,6 +92,9 @@ def rhythm_at(recording: afplug.Recording, times: FloatArray) -> NDArray[np.str_
 
 @cache
 def sources(database: str) -> list[Source]:
+    if database == UNAUDITED:
+        days = [_with_unaudited(day.recording) for day in sources("ltafdb")]
+        return [Source(database, day) for day in days if len(day.rr) > 1000]  # not so in 112
     if database in ("ltafdb", "nsrdb"):
         return [Source(database, r) for r in afplug.datasets.load(database, signals=False)]
     n_leads = {"afpdb": 2, "aftdb": 2, "challenge-2017": 1, "ludb": 12}[database]
@@ -107,8 +111,18 @@ def sources(database: str) -> list[Source]:
 
 def _with_marks(strip: afplug.Recording) -> afplug.Recording:
     """A ludb strip with the beats that its cardiologists marked in lead II."""
-    marks = next(Path(os.environ["AFPLUG_DATA"], "ludb").rglob(f"{strip.name}.ii"))
-    return strip.with_beats(afplug.read(marks, reader="wfdb_annotations").beats)
+    return strip.with_beats(_annotations("ludb", f"{strip.name}.ii").beats)
+
+
+def _with_unaudited(day: afplug.Recording) -> afplug.Recording:
+    """A day of ltafdb with the beats that a program found, its mistakes included."""
+    found = _annotations("ltafdb", f"{day.name}.qrs")
+    return found.with_details(subject=day.subject, rhythms=day.rhythms)
+
+
+def _annotations(database: str, file: str) -> afplug.Recording:
+    path = next(Path(os.environ["AFPLUG_DATA"], database).rglob(file))
+    return afplug.read(path, reader="wfdb_annotations")
 
 
 def outside(fold: int | None, database: str) -> list[Source]:

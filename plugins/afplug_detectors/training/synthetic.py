@@ -77,7 +77,7 @@ def draw_paced(n: int, fs: float, rng: np.random.Generator) -> tuple[FloatArray,
     times = 0.5 + np.cumsum(rr + rng.normal(0, rng.uniform(0.001, 0.025), n))
     ecg = draw_ecg(times, np.where(own, "N", "V"), np.zeros(n, dtype=bool), fs, rng, p_waves=False)
     atria = np.cumsum(rng.normal(rng.uniform(0.55, 1.1), 0.02, 3 * n))
-    atria, size = atria[atria < times[-1]], rng.uniform(0, 0.15)
+    atria, size = atria[atria < times[-1]], rng.uniform(0.05 * own.any(), 0.15)
     _add_waves(ecg, fs, atria, np.ones(len(atria)), np.ones(len(atria)), _p_wave(rng, size, 0))
     return ecg, times
 
