@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,10 @@ import afplug
 from afplug.evaluation import score_beats, score_detections, score_predictions
 from afplug_detectors.scorecard.contenders import Contender
 from afplug_detectors.training import noise
-from afplug_detectors.training.sources import DOUBTFUL_AF, UNAUDITED, sources
+from afplug_detectors.training.sources import DOUBTFUL_AF, UNAUDITED, rhythm_at, sources
 
 Figures = dict[str, str]
+Rows = dict[str, Figures]  # a whole table, for a test of ours alone
 Case = tuple[afplug.Recording, int]  # with its fold
 
 LABELS = {"sensitivity": "Se", "specificity": "Sp", "ppv": "PPV", "f1": "F1"}
@@ -22,14 +24,12 @@ LABELS = {"sensitivity": "Se", "specificity": "Sp", "ppv": "PPV", "f1": "F1"}
 
 def afdb(contender: Contender) -> Figures:
     """afdb, from `.qrs` beats"""
-    records = afplug.datasets.load("afdb", signals=False)
-    return _by_beat([afplug.detect(record, model=contender(None)) for record in records], records)
+    return _on_test_set("afdb", contender)
 
 
 def mitdb(contender: Contender) -> Figures:
     """mitdb, from the raw first lead"""
-    records, unaided = _mitdb()
-    return _by_beat([afplug.detect(record, model=contender(None)) for record in unaided], records)
+    return _on_test_set("mitdb", contender)
 
 
 def ltafdb(contender: Contender) -> Figures:
@@ -75,34 +75,72 @@ def holter_cuts(contender: Contender) -> Figures:
     return _by_strip(contender, _holter_cuts())
 
 
-def mitdb_beats(contender: Contender) -> Figures:
+def mitdb_beats(contender: Contender) -> Rows:
     """beats, mitdb's first lead, within 150 ms"""
-    records, unaided = _mitdb()
+    records, unaided = _test_set("mitdb")
     scores = score_beats(unaided, records).set_index("metric")
-    return {LABELS[m]: _percent(scores.loc[m], digits=2) for m in ("sensitivity", "ppv", "f1")}
+    metrics = ("sensitivity", "ppv", "f1")
+    return {"qrs_net": {LABELS[m]: _percent(scores.loc[m], digits=2) for m in metrics}}
 
 
-def mitdb_in_noise(contender: Contender) -> Figures:
+def mitdb_in_noise(contender: Contender) -> Rows:
     """mitdb with nstdb's noise at 6 dB throughout"""
-    records, unaided = _mitdb()
-    figures = {}
+    records, unaided = _test_set("mitdb")
+    rows = {}
     for kind in ("none", "em", "ma", "bw"):
         inputs = unaided if kind == "none" else (_with_noise(record, kind) for record in records)
         found = [afplug.detect(record, model=contender(None)) for record in inputs]
         table = score_detections(found, records, n_resamples=0)
         time = table[table.level == "duration"].set_index("metric").value
-        figures[kind] = (
-            f"false AF {1 - time.specificity:.2%}, unreadable {time.unreadable:.1%}, "
-            f"Se {time.sensitivity:.1%}"
-        )
-    return figures
+        rows[kind] = {
+            "false AF": f"{100 * (1 - time.specificity):.2f}",
+            "unreadable": f"{100 * time.unreadable:.1f}",
+            "Se": f"{100 * time.sensitivity:.1f}",
+        }
+    return rows
+
+
+def other_thresholds(contender: Contender) -> Rows:
+    """at other thresholds"""
+    rows = {}
+    for threshold in (0.2, 0.35, 0.65, 0.8, 0.9):
+        af, arrhythmia = (_on_test_set(name, contender, threshold) for name in ("afdb", "mitdb"))
+        rows[f"{threshold:g}"] = {f"afdb {m}": af[m] for m in ("Se", "Sp")}
+        rows[f"{threshold:g}"] |= {f"mitdb {m}": arrhythmia[m] for m in ("Se", "PPV")}
+    return rows
+
+
+def calibration(contender: Contender) -> Rows:
+    """the share of beats in AF, by the probability given to them"""
+    rows = {}
+    for name in ("afdb", "mitdb"):
+        beats = [
+            (
+                contender(None).af_probability(unaided).at(record.beats),
+                rhythm_at(record, record.beats) == "AFIB",
+            )
+            for record, unaided in zip(*_test_set(name), strict=True)
+        ]
+        probability, in_af = np.hstack(beats)
+        rows[name] = {
+            f"{low:g} to {high:g}": f"{100 * in_af[within].mean():.1f}"
+            for low, high in pairwise((0, 0.1, 0.3, 0.5, 0.7, 0.9, 1))
+            for within in [(probability >= low) & (probability < high)]
+        }
+    return rows
+
+
+def _on_test_set(name: str, contender: Contender, threshold: float | None = None) -> Figures:
+    records, unaided = _test_set(name)
+    found = [afplug.detect(r, model=contender(None), threshold=threshold) for r in unaided]
+    return _by_beat(found, records)
 
 
 @cache
-def _mitdb() -> tuple[list[afplug.Recording], list[afplug.Recording]]:
-    """The records with their reference beats, and with those that afplug finds."""
-    records = afplug.datasets.load("mitdb", signals=True, lead=0)
-    return records, [record.with_beats() for record in records]
+def _test_set(name: str) -> tuple[list[afplug.Recording], list[afplug.Recording]]:
+    """The records with their references, and as the detector gets them."""
+    records = afplug.datasets.load(name, signals=name == "mitdb")
+    return records, [record.with_beats() if record.fs else record for record in records]
 
 
 def _with_noise(record: afplug.Recording, kind: str) -> afplug.Recording:

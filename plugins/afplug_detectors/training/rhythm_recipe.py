@@ -63,7 +63,7 @@ def train_rhythm(fold: int | None = None, rounds: int = 20) -> Network:
 
 def _hand_held(fold: int | None) -> dict[str, list[FloatArray]]:
     """The intervals of Challenge 2017's strips, by label."""
-    strips = defaultdict(list)
+    strips: dict[str, list[FloatArray]] = defaultdict(list)
     for source in outside(fold, "challenge-2017"):
         label = source.recording.rhythms[0].label
         strips[label] += [run.rr for _, run in source.recording.runs() if len(run.rr) >= 7]
