@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 from collections import Counter
@@ -66,4 +68,7 @@ def main() -> None:
     """Run the command line."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack a file name's characters
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Searching the libraries for garbage, as they load and at exit, takes longer than a strip does.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     app(prog_name="afplug")
