@@ -7,12 +7,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from sklearn.metrics import f1_score
 
 import afplug
 from afplug import Recording
 from afplug.evaluation import score_detections
 from afplug_detectors import pretrained
 from afplug_detectors.smoothing import steady
+from afplug_detectors.training.held_out import HeldOut
+from afplug_detectors.training.sources import Source
 from tests.core.test_recording import WatchedSignal
 
 
@@ -90,6 +93,24 @@ def test_floor_from_the_ecg_amid_ectopy(data):
     scores = beat_scores(records, [afplug.detect(record.with_beats()) for record in records])
     assert scores.sensitivity > 0.95
     assert scores.ppv > 0.85
+
+
+@pytest.mark.filterwarnings("ignore::afplug.InputWarning")
+def test_floor_on_hand_held_strips_that_a_model_has_not_seen(data):
+    strips = [Source("challenge-2017", r) for r in afplug.datasets.load("challenge-2017")[::10]]
+    truth = [strip.recording.rhythms[0].label == "AFIB" for strip in strips]
+    found = [afplug.detect(s.recording, model=HeldOut(s.fold)).verdict == "af" for s in strips]
+    assert f1_score(truth, found) > 0.78
+
+
+def test_the_waveform_shows_a_repeating_p_wave_in_sinus_rhythm_only():
+    family = afplug.make("beat_shape", waveform=True).set_output(transform="pandas")
+    afplug.testing.check_plugin(afplug.make("beat_shape", waveform=True))
+    strips = [afplug.simulate(60, af=af, heart_rate=60) for af in (False, True)]
+    table = family.transform(strips)
+    assert_allclose(table.iloc[:, :51], afplug.make("beat_shape").transform(strips))
+    sinus, af = table.loc[:, "shape_template_at_-200ms":"shape_template_at_-100ms"].max(axis=1)
+    assert sinus > 2 * af
 
 
 def test_the_weights_are_small_plain_arrays():

@@ -94,7 +94,7 @@ def rhythm_at(recording: afplug.Recording, times: FloatArray) -> NDArray[np.str_
 def sources(database: str) -> list[Source]:
     if database == UNAUDITED:
         days = [_with_unaudited(day.recording) for day in sources("ltafdb")]
-        return [Source(database, day) for day in days if len(day.rr) > 1000]  # not so in 112
+        return [Source(database, day) for day in days if len(day.rr) > 1000]  # 112 has few
     if database in ("ltafdb", "nsrdb"):
         return [Source(database, r) for r in afplug.datasets.load(database, signals=False)]
     n_leads = {"afpdb": 2, "aftdb": 2, "challenge-2017": 1, "ludb": 12}[database]
