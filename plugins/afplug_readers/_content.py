@@ -156,10 +156,11 @@ def _by_shape(
 
 def _share_a_series(table: Table, indices: list[int]) -> bool:
     """Whether columns take turns: a list wrapped into rows, or "RR1" with an occasional "RR2"."""
-    if len(indices) > 2 and not any(table.names[n] for n in indices):
+    nameless = not any(table.names[n] for n in indices)
+    if len(indices) > 2 and nameless:
         return True
     first, second = (np.isfinite(table.columns[n].sample) for n in indices[:2])
-    numbered = all(table.names[n][-1:].isdecimal() for n in indices[:2])
+    numbered = nameless or all(table.names[n][-1:].isdecimal() for n in indices[:2])
     return numbered and bool(first.sum() > second.sum() and np.diff(second).sum() > 2)
 
 

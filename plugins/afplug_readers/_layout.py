@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from afplug import InputError
-from afplug_readers._cells import BEAT_SYMBOLS, OTHER_SYMBOLS, bare, is_clock, is_missing, is_number
+from afplug_readers._cells import (
+    BEAT_SYMBOLS,
+    OTHER_SYMBOLS,
+    bare,
+    is_clock,
+    is_missing,
+    is_number,
+)
 from afplug_readers._columns import Form
-from afplug_readers._units import unit_named
+from afplug_readers._headings import are_lengths, are_numbering, has_row_names, headings_in
+from afplug_readers._lines import ONE_COLUMN, SPACES, is_blank, split
 
 MOST_COLUMNS = 1024
 LONGEST_FOOTER = 20  # lines
-SPACES = " "  # as a separator: any run of white space
-ONE_COLUMN = "\x1f"  # as a separator: none
 
-_BLANK = re.compile(r"[\s,;|]*|(\s*\"\"\s*[,;\t])+\s*(\"\")?\s*")
-_NO_HEADING = r"(?i)[:=,;\t]\W*\d[\d.,]*\s*hz\W*$|endofheader|^\W*(fs|sampl.*rate)\W+\d+\W*$"
 _TOTALS = r"(?i)\W*(total|sum|summe|mean|average|mittel\w*)\b|```"
 _COMMA_NUMBER = r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?"
-_UNIT_LIKE = r"-|[(\[].*[)\]]|.*(hh:mm|no_units|bpm|mmhg|%).*"
 
 
 @dataclass(frozen=True)
@@ -43,23 +45,6 @@ class Layout:
     thousands: list[str]
 
 
-def is_blank(line: str) -> bool:
-    return not line[-1:].isalnum() and _BLANK.fullmatch(line) is not None
-
-
-def split(line: str, separator: str) -> list[str]:
-    if separator == ONE_COLUMN:
-        return [line]
-    if separator == SPACES:
-        return re.findall(r"(?:[^ \t\[(\"]|\[[^\]]{0,40}\]|\([^)]{0,40}\)|\"[^\"]{0,80}\")+", line)
-    if '"' in line:
-        try:
-            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            pass
-    return line.split(separator)
-
-
 def find_layout(lines: Sequence[str]) -> Layout:
     """`lines` are the first of the file. The later ones show what a row of data is like."""
     filled = [n for n, line in enumerate(lines) if not is_blank(line)]
@@ -70,8 +55,13 @@ def find_layout(lines: Sequence[str]) -> Layout:
     if not forms:
         raise InputError("it holds no rows of numbers; export it again, as CSV or EDF")
 
+    # A lone number above a wider table is a detail, unless its rows are often as short.
+    ragged = sum(is_number(line) and len(split(line, separator)) == 1 for line in body) > 3
+    fewest = 1 if ragged else min(2, len(forms))
+
     def is_data(position: int) -> bool:
-        return _fits(split(lines[filled[position]], separator), forms)
+        cells = split(lines[filled[position]], separator)
+        return len(cells) >= fewest and _fits(cells, forms)
 
     runs = (range(start, min(start + 3, len(filled))) for start in range(len(filled)))
     first = next((run[0] for run in runs if all(map(is_data, run))), None)
@@ -79,11 +69,11 @@ def find_layout(lines: Sequence[str]) -> Layout:
         raise InputError("its rows are not alike; save it with the same columns in every row")
     first = _before_slips(first, [split(lines[n], separator) for n in filled[:first]], forms)
     above = [lines[n] for n in filled[:first]]
-    if above and lines[filled[first]].startswith(f'"1"{separator}'):
-        above[-1] = _with_row_names(above[-1], separator, len(forms))
-    headings, used = _headings(above, separator, len(forms))
+    if above and has_row_names(above[-1], [lines[n] for n in filled[first:][:50]], separator):
+        above[-1] = f'""{separator}{above[-1]}'
+    headings, used = headings_in(above, separator, len(forms))
     cells = split(lines[filled[first]], separator)
-    if first + 1 < len(filled) and (_are_lengths(cells) if used else _are_numbering(cells)):
+    if first + 1 < len(filled) and (are_lengths(cells) if used else are_numbering(cells)):
         first += 1
     rows = [split(line, separator) for line in body] if re.search("[.,]", "".join(body)) else []
     thousands = [
@@ -198,9 +188,7 @@ def _fits(cells: list[str], forms: list[Form]) -> bool:
     ]
     # Both would pass for missing values.
     is_rule_or_comment = re.fullmatch(r"-{2,}|#.*", "".join(map(bare, cells)))
-    return (
-        len(cells) >= min(2, len(forms)) and bool(checks) and all(checks) and not is_rule_or_comment
-    )
+    return bool(checks) and all(checks) and not is_rule_or_comment
 
 
 def _before_slips(first: int, above: list[list[str]], forms: list[Form]) -> int:
@@ -218,59 +206,3 @@ def _before_slips(first: int, above: list[list[str]], forms: list[Form]) -> int:
     if len(forms) == 1 and first > 1 and has_values(above[first - 2]):
         return first - 2 - (first > 2 and has_values(above[first - 3]))
     return first
-
-
-def _are_numbering(cells: list[str]) -> bool:
-    """Columns without names get their numbers as headings from pandas, and its index gets none."""
-    numbers = [str(n) for n in range(len(cells))]
-    return len(cells) > 1 and list(map(bare, cells)) in (numbers, ["", *numbers[:-1]])
-
-
-def _are_lengths(cells: list[str]) -> bool:
-    """BIOPAC puts each channel's number of samples under its heading."""
-    return re.fullmatch(r"(\t\d{4,})\1*\t?", "\t".join(cells)) is not None
-
-
-def _with_row_names(header: str, separator: str, width: int) -> str:
-    """R gives its first column, of row names, no heading at all."""
-    return f'""{separator}{header}' if len(split(header, separator)) == width - 1 else header
-
-
-def _headings(above: list[str], separator: str, width: int) -> tuple[list[str], int]:
-    """The heading of each column, with its unit, and how many lines they take."""
-    rows = [_heading_cells(line, separator, width) for line in above[-2:]]
-    if not rows or rows[-1] is None:
-        line = above[-1] if above and separator == "," else ""
-        if 1 < len(split(line, ",")) < width and not re.search(r"\d|^#|, ", line):
-            raise InputError(
-                "its rows have more cells than its header, as when commas mark both decimals "
-                "and columns; save it with semicolons or tabs"
-            )
-        return [""] * width, 0
-    names, cells = rows[0], rows[-1]
-    are_units = [unit_named(c) or re.fullmatch(_UNIT_LIKE, c.lower()) for c in cells if c]
-    if len(rows) == 2 and names and sum(map(bool, are_units)) >= len(are_units) / 2:
-        units = [cell.strip("()[]-") for cell in cells]
-        return [f"{a} [{b}]" if b else a for a, b in zip(names, units, strict=True)], 2
-    return cells, 1
-
-
-def _heading_cells(line: str, separator: str, width: int) -> list[str] | None:
-    line = line.lstrip("#%/ ")
-    if separator == SPACES:  # names may hold single spaces, and units follow them
-        ways = (
-            re.split(r"\s{2,}|\t", line.strip()),
-            split(re.sub(r" (?=[(\[])", "", line), SPACES),
-        )
-        cells = next((way for way in ways if len(way) == width), [])
-    else:
-        cells = split(line, separator)
-    cells = [bare(cell)[:200] for cell in cells]
-    if len(cells) == width - 1 > 1 and separator != ",":
-        cells.append("")
-    if len(cells) < width or re.search(_NO_HEADING, line[:300]):
-        return None
-    words = re.sub(r"(?i)[(\[].*| in \w+$", "", cells[0]).split()
-    if width == 1 and len(words) > 3:
-        return None  # a title
-    return cells[:width]

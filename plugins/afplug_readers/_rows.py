@@ -16,7 +16,8 @@ from afplug import InputError
 from afplug.base import FloatArray
 from afplug_readers import _cells
 from afplug_readers._checks import warn
-from afplug_readers._layout import SPACES, Layout, is_blank, split, without_footer
+from afplug_readers._layout import Layout, without_footer
+from afplug_readers._lines import SPACES, is_blank, split
 from afplug_readers._stored import LoadedSignal
 
 MOST_DAMAGED = 0.2  # of the cells

@@ -15,7 +15,8 @@ from afplug_readers import _cells, _preamble
 from afplug_readers._channel_names import words_of
 from afplug_readers._columns import SAMPLE_ROWS, Column, Table
 from afplug_readers._intervals import SEVERAL_A_ROW, fitting_unit
-from afplug_readers._layout import Layout, find_layout, is_blank, split, without_footer
+from afplug_readers._layout import Layout, find_layout, without_footer
+from afplug_readers._lines import is_blank, split
 from afplug_readers._rows import Rows
 from afplug_readers._stored import finite
 from afplug_readers._text import text_blocks

@@ -64,6 +64,11 @@ def test_a_rate_meant_for_another_file_does_not_make_intervals_an_ecg(tmp_path):
         (lambda: table("hr,rr", [70] * 90, [800, 810, "790,805"] * 30), "several intervals each"),
         (lambda: table("t,hr,rr", range(90), [99] * 90, ["580|564"] * 90), "several intervals"),
         (lambda: table("t,hr,rr", range(90), [99] * 90, ["580 564"] * 90), "several intervals"),
+        (
+            lambda: table("", [f"{ms}|{ms + 9}" if n % 3 else ms for n, ms in enumerate(rr_ms())]),
+            "several intervals each",
+        ),
+        (lambda: table("n,ecg", range(3000), ecg()).replace(".", ","), "semicolons or tabs"),
         (lambda: table("rr1,rr2", rr_ms()[:90], ["", "", 805] * 30), "several intervals each"),
         (
             lambda: table("t,lead,mV", TIMES.repeat(2), ["I", "II"] * 3000, ecg(24)),

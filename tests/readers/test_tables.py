@@ -222,6 +222,35 @@ def test_a_first_sample_is_not_taken_for_the_numbers_of_columns(tmp_path, text, 
     np.testing.assert_allclose(recording.ecg, [float(first), *ecg()[1:]])
 
 
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ";"])
+@pytest.mark.parametrize("names", [range(3000), range(1, 3001), range(700, 3700)])
+@pytest.mark.parametrize("times", [{}, {"time": TIMES}])
+def test_row_names_without_a_heading_do_not_shift_the_leads(tmp_path, separator, names, times):
+    frame = pd.DataFrame({**times, "I": ecg(seed=1), "II": ecg()}, index=names)
+    path = saved(tmp_path, frame.to_csv(sep=separator, index_label=False))
+    np.testing.assert_array_equal(read(path, lead="II", fs=FS).ecg, ecg())
+    np.testing.assert_array_equal(read(path, lead="I", fs=FS).ecg, ecg(seed=1))
+
+
+@pytest.mark.parametrize("first", ["n", "Sample", "time (ms)"])
+@pytest.mark.parametrize("last", [[""] * 3000, noise(3000)])
+def test_a_last_column_without_a_heading_does_not_shift_them_either(tmp_path, first, last):
+    text = table(f"{first};II", range(0, 12_000, 4), ecg(), last, separator=";")
+    np.testing.assert_array_equal(read(saved(tmp_path, text), lead="II", fs=FS).ecg, ecg())
+
+
+@pytest.mark.parametrize("times", [TIMES, stamps(TIMES)])
+def test_named_times_win_over_the_index_of_a_thinned_frame(tmp_path, times):
+    frame = pd.DataFrame({"time": times, "ecg": ecg()}, index=range(0, 6000, 2))
+    assert read(saved(tmp_path, frame.to_csv())).fs == FS
+
+
+def test_rows_that_lack_their_last_cell_are_kept(tmp_path):
+    cells = [f"{ms};ok" if row % 3 else ms for row, ms in enumerate(rr_ms())]
+    recording = read(saved(tmp_path, table("RR;quality", cells)))
+    np.testing.assert_array_equal(recording.rr, rr_ms() / 1000)
+
+
 def test_a_flag_may_be_true_or_false(tmp_path):
     flags = np.arange(len(rr_ms())) == 100
     recording = read(saved(tmp_path, table("rr,excluded", rr_ms(), flags)))
