@@ -162,15 +162,15 @@ class Table:
         return self.names[index] or f"column {numbered.index(index) if index in numbered else 0}"
 
     def having(self, *roles: Role) -> list[int]:
-        found = [n for n, column in enumerate(self.columns) if column.role in roles]
-        # The index of a thinned data frame rises as times do, but here the times have a name.
-        if 0 in found and self.columns[0].role == "time" and not self.columns[0].heading:
-            timed = (
-                c.heading and c.role in ("time", "beats") and c.rises for c in self.columns[1:]
-            )
-            if self.columns[0].form == "number" and any(timed):
-                return found[1:]
-        return found
+        start = int(self._has_thinned_index)
+        return [n for n, column in enumerate(self.columns[start:], start) if column.role in roles]
+
+    @cached_property
+    def _has_thinned_index(self) -> bool:
+        """The index of a thinned data frame rises as times do, but the real times have a name."""
+        first, *rest = self.columns
+        nameless = first.role == "time" and first.form == "number" and not first.heading
+        return nameless and any(c.heading and c.role in ("time", "beats") and c.rises for c in rest)
 
     def arrays(self, wanted: list[int]) -> list[FloatArray]:
         return [values.read(0, len(values)) for values in self.load(wanted)]

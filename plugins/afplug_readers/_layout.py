@@ -8,14 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from afplug import InputError
-from afplug_readers._cells import (
-    BEAT_SYMBOLS,
-    OTHER_SYMBOLS,
-    bare,
-    is_clock,
-    is_missing,
-    is_number,
-)
+from afplug_readers._cells import BEAT_SYMBOLS, OTHER_SYMBOLS, bare, is_clock, is_missing, is_number
 from afplug_readers._columns import Form
 from afplug_readers._headings import are_lengths, are_numbering, has_row_names, headings_in
 from afplug_readers._lines import ONE_COLUMN, SPACES, is_blank, split
@@ -56,7 +49,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
         raise InputError("it holds no rows of numbers; export it again, as CSV or EDF")
 
     # A lone number above a wider table is a detail, unless its rows are often as short.
-    ragged = sum(is_number(line) and len(split(line, separator)) == 1 for line in body) > 3
+    ragged = sum(len(split(line, separator)) == 1 and is_number(line) for line in body) > 3
     fewest = 1 if ragged else min(2, len(forms))
 
     def is_data(position: int) -> bool:
