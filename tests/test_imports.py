@@ -1,4 +1,4 @@
-"""Imports run one way: command line -> core <- plugins."""
+"""Private names stay private. import-linter holds the modules' layers, but sees no attributes."""
 
 import ast
 from pathlib import Path
@@ -31,15 +31,6 @@ def offenders(paths, forbidden):
 
 def is_private(name):
     return any(part.startswith("_") and not part.endswith("__") for part in name.split("."))
-
-
-def test_the_core_reaches_plugins_only_through_entry_points():
-    assert offenders(CORE, lambda name: name.startswith("afplug_")) == []
-
-
-def test_nothing_imports_the_command_line():
-    rest = [path for path in CORE + PLUGINS if "cli" not in path.parts and path.stem != "__main__"]
-    assert offenders(rest, lambda name: name.startswith("afplug.cli")) == []
 
 
 def test_plugins_use_only_the_public_core():

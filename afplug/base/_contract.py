@@ -4,30 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from afplug._recording import Recording
-
-FloatArray = NDArray[np.float64]
-IntArray = NDArray[np.int64]
-
-
-@runtime_checkable
-class Signal(Protocol):
-    """One ECG lead that stays on disk. Give it to `Recording.from_ecg` in place of an array.
-
-    It is sent to other processes, so it keeps a path and not an open file.
-    """
-
-    def __len__(self) -> int:
-        """The number of samples."""
-
-    def read(self, start: int, stop: int) -> FloatArray:
-        """Samples `start` up to `stop`, in millivolts, with NaN where one is missing."""
+from afplug.recording._recording import Recording
+from afplug.recording._types import BeatDetector as BeatDetector
+from afplug.recording._types import FloatArray as FloatArray
+from afplug.recording._types import IntArray as IntArray
+from afplug.recording._types import Signal as Signal
 
 
 @runtime_checkable
@@ -49,18 +34,6 @@ class Reader(Protocol):
 
         Add a keyword parameter for each option that the format needs, such as `lead` or `fs`.
         `afplug.read` passes those that the user gave, and puts the file's name before an error.
-        """
-
-
-@runtime_checkable
-class BeatDetector(Protocol):
-    """A plugin of the group `afplug.beats`."""
-
-    def find(self, ecg: FloatArray, fs: float) -> IntArray:
-        """The sample indices of the beats in `ecg`, ascending.
-
-        `ecg` is finite, in millivolts, and not to be changed. A long signal arrives in
-        overlapping blocks, and missing stretches are left out.
         """
 
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 
 from afplug._errors import InputError, InputWarning
-from afplug._recording import Recording
-from afplug._signal import checked_rate
 from afplug.base._contract import FloatArray
 from afplug.base._segments import as_ecg_runs, as_rr_runs, as_segments, usual_window
+from afplug.recording._recording import Recording
+from afplug.recording._signal import checked_rate
 
 Run = TypeVar("Run")
 

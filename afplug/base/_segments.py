@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from afplug._beat_series import LONGEST_INTERVAL, checked_intervals
 from afplug._errors import InputError
-from afplug._recording import Recording
-from afplug._signal import as_vector, read_only
-from afplug._spans import TOLERANCE
 from afplug.base._contract import FloatArray
+from afplug.recording._beat_series import LONGEST_INTERVAL, checked_intervals
+from afplug.recording._recording import Recording
+from afplug.recording._signal import as_vector, read_only
+from afplug.recording._spans import TOLERANCE
 
 Result = TypeVar("Result")
 
@@ -75,7 +75,7 @@ def usual_window(segments: Sequence[Any], fs: float | None) -> dict[str, float]:
     count, times = Counter(count for count, _ in sizes).most_common(1)[0]
     seconds = [seconds for _, seconds in sizes]
     quartiles = np.quantile(seconds, [0.25, 0.5, 0.75])
-    # A steady heart gives windows by seconds equal counts too, but not unequal durations.
+    # A regular rhythm gives windows by seconds equal counts too, but not unequal durations.
     uneven = quartiles[2] - quartiles[0] > 0.01 or not isinstance(segments[0], Recording)
     if count and times >= 0.9 * len(sizes) and uneven:
         return {"beats": count}

@@ -30,7 +30,7 @@ def convert(
     ] = None,
 ) -> None:
     """Write one lead, or the beats, as WFDB, EDF or CSV."""
-    from afplug._write import checked_target
+    from afplug.io._write import checked_target
 
     with _options.plain_errors():
         _options.refuse_overwriting([checked_target(target), overlay], [source])

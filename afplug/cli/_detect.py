@@ -16,7 +16,7 @@ from afplug.cli._outputs import Outputs
 from afplug.cli._summary import summary
 
 if TYPE_CHECKING:
-    from afplug._journal import Journal
+    from afplug.cohort._results_file import ResultsFile
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print each result as a line of JSON.")]
 Plot = Annotated[Path | None, option("Draw the rhythm and the episodes.", "OUT.png")]
@@ -68,9 +68,9 @@ def detect(
     With several recordings, put {name} in the name of each one's output: --report "{name}.html".
     The exit status is 1 if a file could not be read, and 0 whatever the verdict.
     """
-    from afplug._cohort import Job, run_cohort
-    from afplug._detection import DISCLAIMER
-    from afplug._folders import recordings_in
+    from afplug.cohort._run import Job, run_cohort
+    from afplug.detection._detection import DISCLAIMER
+    from afplug.io._folders import recordings_in
 
     with plain_errors():
         files = [file.expanduser() for file in files]
@@ -86,20 +86,22 @@ def detect(
         options |= {"speed": speed, "gain": gain, "reader": reader}
         job = Job(_model(model, trusted), threshold, min_duration, options, outputs)
         is_cohort = any(file.is_dir() for file in files)
-        journal = _journal(results, files, job.fingerprint()) if results or is_cohort else None
-        if journal:
-            journal.forget(
+        results_file = (
+            _results_file(results, files, job.fingerprint()) if results or is_cohort else None
+        )
+        if results_file:
+            results_file.forget(
                 r for r in recordings if not all(map(Path.exists, outputs.paths(r).values()))
             )
         rows = {}
         with workers(jobs, scheduler) as n_jobs:
-            for row in run_cohort(job, recordings, journal, n_jobs, progress=True):
+            for row in run_cohort(job, recordings, results_file, n_jobs, progress=True):
                 rows[row["file"]] = row
                 _show(row, as_json=as_json, brief=is_cohort)
         if table:
             afplug.report.write_summary([rows[str(file)] for file in recordings], table)
-        if journal and not results:
-            journal.path.unlink()
+        if results_file and not results:
+            results_file.path.unlink()
     failures = sum(row["verdict"] == "error" for row in rows.values())
     if not as_json and failures < len(rows):
         print(DISCLAIMER)
@@ -108,7 +110,7 @@ def detect(
 
 def demo(as_json: AsJson = False, plot: Plot = None, report: Report = None) -> None:
     """Find the two AF episodes in a simulated recording."""
-    from afplug._detection import DISCLAIMER
+    from afplug.detection._detection import DISCLAIMER
 
     with plain_errors():
         outputs = Outputs(_absolute(plot), _absolute(report))
@@ -127,7 +129,7 @@ def demo(as_json: AsJson = False, plot: Plot = None, report: Report = None) -> N
 def _check_outputs(
     inputs: list[Path], per_file: list[dict[str, Path]], table: Path | None, results: Path | None
 ) -> None:
-    from afplug._folders import is_output
+    from afplug.io._folders import is_output
 
     if table and not table.parent.is_dir():
         raise afplug.InputError(f"--summary: {table.parent} does not exist; make that folder")
@@ -156,12 +158,12 @@ def _model(model: str | None, trusted: list[str] | None) -> Any:
     return afplug.load(model, trusted=trusted or [])
 
 
-def _journal(results: Path | None, files: list[Path], settings: str) -> Journal:
+def _results_file(results: Path | None, files: list[Path], settings: str) -> ResultsFile:
     """Without `--results`, a folder's results wait in the user's cache until all are there."""
     import joblib
     import platformdirs
 
-    from afplug._journal import Journal
+    from afplug.cohort._results_file import ResultsFile
 
     if results is None:
         key = joblib.hash(([str(file.resolve()) for file in files], settings))
@@ -171,7 +173,7 @@ def _journal(results: Path | None, files: list[Path], settings: str) -> Journal:
         except OSError as error:
             message = f"{results.parent} cannot be written; name a file for them with --results"
             raise afplug.InputError(f"results cannot be kept: {message}") from error
-    return Journal(results, settings)
+    return ResultsFile(results, settings)
 
 
 def _show(row: dict[str, Any], *, as_json: bool, brief: bool) -> None:

@@ -17,7 +17,7 @@ from afplug.cli._options import Jobs, Scheduler, complain, plain_errors, workers
 if TYPE_CHECKING:
     import pandas as pd
 
-    from afplug._recording import Recording
+    from afplug.recording._recording import Recording
 
 DEFAULT_BEATS = 60
 
@@ -80,7 +80,7 @@ def evaluate(
     taken from --folder or AFPLUG_DATA, or else downloaded from PhysioNet.
     """
     from afplug import datasets, evaluation
-    from afplug._windows import check_window
+    from afplug.recording._windows import check_window
 
     with plain_errors():
         if (beats is not None) + (seconds is not None) + whole > 1:
@@ -189,7 +189,7 @@ def _needs_ecg(pipeline: Any) -> bool:
 def _segments(
     recordings: list[Recording], beats: int | None, seconds: float | None, whole: bool
 ) -> tuple[Any, Any, Any]:
-    from afplug._windows import mostly_af, windows
+    from afplug.recording._windows import mostly_af, windows
 
     if whole:
         y = [int(mostly_af(recording)) for recording in recordings]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from afplug._errors import InputError
 
 if TYPE_CHECKING:
-    from afplug._detection import Detection
+    from afplug.detection._detection import Detection
 
 PLACEHOLDER = "{name}"
 

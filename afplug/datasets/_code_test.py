@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from afplug._errors import InputError
-from afplug._recording import Recording
 from afplug.base import FloatArray
 from afplug.datasets._labels import code_diagnoses
 from afplug.datasets._selection import select
+from afplug.recording._recording import Recording
 
 NAME = "code-test"
 TRACINGS = "ecg_tracings.hdf5"

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from afplug._errors import InputError
-from afplug._spans import Rhythm
+from afplug.recording._spans import Rhythm
 
 CHALLENGE_CLASSES = {"N": "N", "A": "AFIB", "O": "OTHER", "~": "NOISE"}
 CODE_DIAGNOSES = ("1dAVb", "RBBB", "LBBB", "SB", "AF", "ST")

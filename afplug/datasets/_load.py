@@ -8,12 +8,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from afplug._errors import InputError, InputWarning
-from afplug._read import read
-from afplug._recording import Recording
 from afplug.datasets import _code_test, _labels
 from afplug.datasets._catalogue import DATABASES, Database, by_hand, cache_tree
 from afplug.datasets._selection import select, some
 from afplug.datasets._subjects import subject
+from afplug.io._read import read
+from afplug.recording._recording import Recording
 
 NAMES = tuple(sorted([*DATABASES, _code_test.NAME]))
 """The databases that `load` knows."""

@@ -14,12 +14,12 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from afplug._cluster import resilient
 from afplug._errors import InputError
-from afplug._recording import Recording
-from afplug._windows import UNLABELLED
 from afplug.base import FloatArray, IntArray
 from afplug.evaluation._folds import Split, fit_apart, outer_splits
 from afplug.evaluation._scores import score_predictions
 from afplug.evaluation._shared_features import share_features, take
+from afplug.recording._recording import Recording
+from afplug.recording._windows import UNLABELLED
 
 
 def compare(

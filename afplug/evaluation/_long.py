@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from afplug import _spans
-from afplug._detection import Detection
 from afplug._errors import InputError
-from afplug._recording import Recording
-from afplug._signal import as_vector
 from afplug.base import FloatArray, IntArray
+from afplug.detection._detection import Detection
 from afplug.evaluation._bootstrap import class_metrics, draws, ratio, tidy
+from afplug.recording import _spans
+from afplug.recording._recording import Recording
+from afplug.recording._signal import as_vector
 
 DAY = 86_400.0
 AUC_DECIMALS = 4  # so that millions of beats have few distinct probabilities

@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import wfdb
 
-from afplug._detection import Detection
 from afplug._files import replacing
+from afplug.detection._detection import Detection
 from afplug.report import _series
 
 LABELS = {_series.AF: "(AFIB", _series.NOT_AF: "(N", _series.UNREADABLE: "(NOISE"}

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from afplug import _spans
-from afplug._detection import Detection
-from afplug._recording import Recording
 from afplug._text import clock, elapsed
 from afplug.base import FloatArray
+from afplug.detection._detection import Detection
+from afplug.recording import _spans
+from afplug.recording._recording import Recording
 from afplug.report import _series, _style
 from afplug.report._series import Intervals
 from afplug.report._words import DAY, HOUR, MINUTE

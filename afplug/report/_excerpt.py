@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
-from afplug import _spans
-from afplug._detection import Detection
 from afplug._text import elapsed
+from afplug.detection._detection import Detection
+from afplug.recording import _spans
 from afplug.report import _series, _style
 from afplug.report._paper import Paper
 

@@ -14,10 +14,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import afplug
-from afplug import _spans
-from afplug._detection import DISCLAIMER, Detection
 from afplug._files import replacing
 from afplug._text import clock, elapsed, printable
+from afplug.detection._detection import DISCLAIMER, Detection
+from afplug.recording import _spans
 from afplug.report import _charts, _excerpt, _paper, _plot, _series, _style, _words
 from afplug.report._series import Intervals
 from afplug.report._words import DATE_AND_TIME, DAY, HOUR

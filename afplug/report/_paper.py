@@ -11,8 +11,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from afplug._errors import InputError
-from afplug._recording import Recording
 from afplug.base import FloatArray
+from afplug.recording._recording import Recording
 
 MM_PER_INCH = 25.4
 LEAD_IN = 10.0  # mm before the trace, for the calibration pulse

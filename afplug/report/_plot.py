@@ -8,9 +8,9 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from afplug._detection import DISCLAIMER, Detection
 from afplug._errors import InputError
 from afplug._files import replacing
+from afplug.detection._detection import DISCLAIMER, Detection
 from afplug.report import _charts, _excerpt, _paper, _series, _style, _words
 
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")

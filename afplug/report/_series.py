@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from afplug import _spans
-from afplug._detection import Detection
 from afplug.base import FloatArray
+from afplug.detection._detection import Detection
+from afplug.recording import _spans
 
 NOT_AF, AF, UNREADABLE = range(3)
 

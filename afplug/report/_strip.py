@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from afplug._errors import InputError
 from afplug._files import replacing
-from afplug._recording import Recording
+from afplug.recording._recording import Recording
 from afplug.report import _style, _words
 from afplug.report._paper import MM_PER_INCH, ROW_WIDTH, WIDTH, Paper
 

@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from afplug._detection import Detection
 from afplug._files import replacing
 from afplug._text import printable
+from afplug.detection._detection import Detection
 from afplug.report._series import Intervals
 
 _FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@])')

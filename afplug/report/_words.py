@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from afplug._detection import Detection
-from afplug._recording import Recording
 from afplug._text import clock, elapsed
+from afplug.detection._detection import Detection
+from afplug.recording._recording import Recording
 
 MINUTE, HOUR, DAY = 60, 3600, 86_400
 DATE_AND_TIME = "%Y-%m-%d %H:%M:%S"

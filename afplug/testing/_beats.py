@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from afplug._beats import SHORTEST_STRETCH
-from afplug._signal import read_only
-from afplug._simulate import simulate
 from afplug.base import BeatDetector, FloatArray, IntArray
+from afplug.recording._beats import SHORTEST_STRETCH
+from afplug.recording._signal import read_only
+from afplug.recording._simulate import simulate
 from afplug.testing._common import Check, bound, given, require, require_same, sent
 
 _FS = 250.0

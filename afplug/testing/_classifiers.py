@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import estimator_checks, get_tags
 
-from afplug._simulate import simulate
+from afplug.recording._simulate import simulate
 from afplug.testing._common import Check, bound, require, require_same, sent
 
 _LABELS = np.array(["N", "AF"])

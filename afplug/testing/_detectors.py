@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 
 from afplug._errors import InputError
-from afplug._recording import Recording
-from afplug._simulate import simulate
 from afplug.base import Detector, FloatArray, Timeline
+from afplug.recording._recording import Recording
+from afplug.recording._simulate import simulate
 from afplug.testing._common import Check, bound, given, require, require_same, sent
 
 _TIMES = np.arange(0.5, 240)

@@ -8,9 +8,9 @@ import numpy as np
 from sklearn.base import clone
 
 from afplug._errors import InputWarning
-from afplug._recording import Recording
-from afplug._simulate import simulate
 from afplug.base import ECGFeatures, FloatArray
+from afplug.recording._recording import Recording
+from afplug.recording._simulate import simulate
 from afplug.testing import _scikit_learn
 from afplug.testing._common import Check, bound, given, require, require_same, sent
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from afplug._errors import InputError
-from afplug._read import HEAD_BYTES, reader_for
-from afplug._recording import Recording
 from afplug.base import Reader
+from afplug.io._read import HEAD_BYTES, reader_for
+from afplug.recording._recording import Recording
 from afplug.testing._common import Check, bound, given, require, require_same, sent
 
 _FOREIGN = {

@@ -12,8 +12,8 @@ from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from afplug._errors import InputError
-from afplug._recording import Recording
 from afplug.base._segments import as_segments
+from afplug.recording._recording import Recording
 from afplug.testing._common import Check
 
 Segments = Callable[[Any], Sequence[Recording]]

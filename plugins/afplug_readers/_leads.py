@@ -2,24 +2,56 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from afplug import InputError, Recording
-from afplug.base import Signal
-from afplug_readers._channel_names import Kind, is_lead_two, kind_of, words_of
+from afplug.base import FloatArray, Signal
 from afplug_readers._checks import check_duration, warn
-from afplug_readers._probes import clarity, is_smooth
 from afplug_readers._stored import LoadedSignal
 
 LOWEST_RATE, HIGHEST_RATE = 50.0, 20_000.0  # hertz; a slower channel is a trend, whatever its name
 CLEARLY_BETTER = 0.3  # in clarity
 LIKE_AN_ECG = 0.5
 MOST_LISTED = 24
+
+PROBES = 12
+PROBE_SECONDS = 8.0
+# The height of the QRS complexes over what lies between them. White noise gives about 4.
+NOISE_CONTRAST, CLEAN_CONTRAST = 5.5, 12.0
+# The share of power above 10 Hz. An ECG has over 0.01; blood pressure has about 0.004.
+SMOOTH_SHARE = 0.007
+
+Kind = Literal["ecg", "other", "anonymous", "unknown"]
+
+_ECG_WORD = r"e[ck]g|ele[ck]tro[ck]ardio|экг|心電|心电|심전도"
+_LEAD = (
+    r"(lead|ableitung|derivation|mod|ml|d|l)? ?(i{1,3}|av[rlf]|v[1-9]?r?|v[xyz])|lead ?\w{1,2}"
+    r"|mcl ?\d?|ml\d|mv\d|c[mcs]\d|(ll|la|ra) (ll|la|ra)|[ae] ?s|a ?i"
+)
+# What a device records beside its ECG and names after it, such as "ECG HR" or "ECG Accel X".
+_DERIVED = (
+    r"\b(hr|hrv|bpm|rate|rri?|ibi|ppi?|status|quality|sqi|marker|flag|events?|annotations?|peaks?"
+    r"|labels?|resp\w*|edr|impedance|time\w*|index|off|onsets?|offsets?|phase|acc|accel\w*"
+    r"|gyro\w*|mag|batter\w*|temp|temperature?)\d*\b"
+)
+_OTHER = (
+    r"e[eomr]g|pleth|ppg|bvp|resp|puls|press|temp|accel|gyro|magnet|flow|snor|thor|abdo|sine"
+    r"|square|ramp|trigger|batter|sound|audio|oxi|nasal|ambient|infrared|activity|position"
+    r"|\b(acc|gyr|mag|abp|art|bp|nibp|cvp|pap|icp|s[pa]o|co|etco|eda|gsr|scg|pcg|bcg|chin|leg|loc"
+    r"|roc|light|ir|red|green|mic|stim|hypno\w*|steps?)(\d|\b|[xyz]\b)"
+    r"|^z$|\b(fp|af|f|fc|c|cp|p|po|o|t)(\d{1,2}|z)\b"
+)
+_ANONYMOUS = (
+    r"(record .* )?(ch|chan|channel|kanal|canal|sig|signal|col|column|a|d|ai|ain|analog|adc|exg|in"
+    r"|input|raw|data|val|values?|wert|samples?|amplitude|var|x|y|voltage|[mu]?v)? ?\d*"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,3 +209,67 @@ def _wrong_rate(channel: Channel) -> str:
 def _label(channel: Channel, channels: Sequence[Channel]) -> str:
     unique = channel.name and sum(other.name == channel.name for other in channels) == 1
     return channel.name if unique else str(channels.index(channel))
+
+
+def probes(signal: Signal, size: int) -> list[FloatArray]:
+    """Evenly spread stretches of `size` samples, without the samples that are missing."""
+    length = len(signal)
+    count = min(PROBES, max(1, length // size))
+    starts = (max(0, (2 * n + 1) * length // (2 * count) - size // 2) for n in range(count))
+    stretches = (signal.read(start, min(start + size, length)) for start in starts)
+    return [stretch[np.isfinite(stretch)] for stretch in stretches]
+
+
+def clarity(signal: Signal, fs: float) -> float:
+    """How plainly QRS complexes stand out, from 0 (not at all) to 1."""
+    size = max(1, min(round(PROBE_SECONDS * fs), len(signal)))
+    scores = [
+        np.interp(_contrast(probe, fs), [NOISE_CONTRAST, CLEAN_CONTRAST], [0, len(probe) / size])
+        for probe in probes(signal, size)
+    ]
+    return float(np.mean(scores))
+
+
+def is_smooth(signal: Signal, fs: float) -> bool:
+    """Whether it is a wave without QRS complexes, as the pulse and breathing are."""
+    shares = []
+    for probe in probes(signal, round(PROBE_SECONDS * fs)):
+        if len(probe) > 2 * fs and np.ptp(probe) > 0:
+            power = np.abs(np.fft.rfft((probe - probe.mean()) * np.hanning(len(probe)))) ** 2
+            hertz = np.fft.rfftfreq(len(probe), 1 / fs)
+            shares.append(power[hertz > 10].sum() < SMOOTH_SHARE * power[hertz > 0.7].sum())
+    return sum(shares) > 0.8 * len(shares)
+
+
+def _contrast(probe: FloatArray, fs: float) -> float:
+    if len(probe) < fs:
+        return 0.0
+    total = np.cumsum(probe - probe[0])
+    # A 20 ms mean, which cancels most hum, less the 60 ms mean around it leaves the QRS band.
+    n = max(1, round(0.02 * fs))
+    band = np.abs(3 * (total[2 * n : -n] - total[n : -2 * n]) - (total[3 * n :] - total[: -3 * n]))
+    windows = np.array_split(band, max(1, round(len(band) / fs / 2)))
+    peak = float(np.median([window.max() for window in windows]))
+    floor = float(np.mean(np.sort(band)[: len(band) * 3 // 4])) * 1.25
+    return peak / floor if floor > 1e-6 * peak else 0.0
+
+
+def kind_of(name: str) -> Kind:
+    """An "anonymous" name, such as "ch1", says nothing; an "unknown" one says something else."""
+    words = words_of(name)
+    if re.search(_DERIVED, words):
+        return "other"
+    if re.search(_ECG_WORD, words) or re.fullmatch(_LEAD, words):
+        return "ecg"
+    if re.search(_OTHER, words):
+        return "other"
+    return "anonymous" if re.fullmatch(_ANONYMOUS, words) else "unknown"
+
+
+def is_lead_two(name: str) -> bool:
+    return re.search(r"\b(ml|d|e[ck]g|lead)?ii\b", words_of(name)) is not None
+
+
+def words_of(name: str) -> str:
+    """In lower case, with one space for any punctuation."""
+    return re.sub(r"[\W_]+", " ", name.lower()).strip()

@@ -44,9 +44,9 @@ class AppleWatchReader:
         self, path: Path, *, lead: str | int | None = None, fs: float | None = None
     ) -> Recording:
         """Read the watch's one lead."""
-        from afplug_readers._cells import clock_time
         from afplug_readers._leads import position_of
-        from afplug_readers._preamble import STAMP
+        from afplug_readers.table._cells import clock_time
+        from afplug_readers.table._preamble import STAMP
 
         check_size(path.stat().st_size, LARGEST_FILE)
         lines = "".join(text_blocks(path)).split("\n")
@@ -110,7 +110,7 @@ def _value(cell: str) -> float:
     try:
         return float(cell.replace(",", "."))
     except ValueError:
-        from afplug_readers._cells import is_number, number
+        from afplug_readers.table._cells import is_number, number
 
         # A spreadsheet takes an unquoted decimal comma for a separator, and saves its own.
         cell = re.sub(r"\"?\s*[,;\t]\s*\"?", ",", cell)

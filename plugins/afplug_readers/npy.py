@@ -13,7 +13,7 @@ from afplug_readers._checks import check_size, warn
 from afplug_readers._stored import LoadedSignal, StoredSignal, samples_in
 
 if TYPE_CHECKING:
-    from afplug_readers._columns import Values
+    from afplug_readers.table._columns import Values
 
 
 class NpyReader:
@@ -33,15 +33,15 @@ class NpyReader:
         content: str | None = None,
     ) -> Recording:
         """Read it as a table whose columns have no headings."""
-        from afplug_readers._arrays import array_table
-        from afplug_readers._content import recording_from
+        from afplug_readers.table._columns import array_table
+        from afplug_readers.table._content import recording_from
 
         table = array_table(path, _series(path))
         return recording_from(table, lead=lead, fs=fs, unit=unit, content=content)
 
 
 def _series(path: Path) -> list[tuple[str, Values]]:
-    from afplug_readers._arrays import series_count
+    from afplug_readers.table._columns import series_count
 
     shape, by_column, dtype, offset = _header(path)
     count, length = series_count(shape)

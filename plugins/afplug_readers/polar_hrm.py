@@ -25,7 +25,7 @@ class PolarHRMReader:
 
     def read(self, path: Path) -> Recording:
         """Read the intervals under `[HRData]`."""
-        from afplug_readers._intervals import HEART_RATES, in_seconds, rr_recording
+        from afplug_readers.table._intervals import HEART_RATES, in_seconds, rr_recording
 
         check_size(path.stat().st_size, LARGEST_FILE)
         _, *parts = re.split(r"(?m)^[ \t]*\[([\w-]+)\]", "".join(text_blocks(path)).lower())

@@ -23,9 +23,9 @@ class PolarLoggerReader:
 
     def read(self, path: Path, *, lead: str | int | None = None) -> Recording:
         """Read the ECG or the intervals, or the column `lead`."""
-        from afplug_readers._content import recording_from
         from afplug_readers._leads import listed
-        from afplug_readers._text_table import text_table
+        from afplug_readers.table._content import recording_from
+        from afplug_readers.table._text_table import text_table
 
         check_size(path.stat().st_size)
         table = text_table(path)

@@ -10,7 +10,7 @@ import numpy as np
 
 from afplug import InputError, Recording
 from afplug_readers._checks import DAY, MOST_DAYS, check_duration, check_size, settled_rate, warn
-from afplug_readers._wfdb_codes import (
+from afplug_readers._wfdb.annotation_codes import (
     BEAT_CODES,
     ST_CHANGE,
     T_CHANGE,
@@ -18,7 +18,7 @@ from afplug_readers._wfdb_codes import (
     decode,
     looks_like_annotations,
 )
-from afplug_readers._wfdb_header import header_beside, read_header, record_files
+from afplug_readers._wfdb.header import header_beside, read_header, record_files
 
 LARGEST_FILE = 2**28  # bytes
 

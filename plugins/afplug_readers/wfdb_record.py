@@ -6,7 +6,7 @@ from pathlib import Path
 
 from afplug import InputError, Recording
 from afplug_readers._checks import settled_rate, warn_cut_off
-from afplug_readers._wfdb_header import (
+from afplug_readers._wfdb.header import (
     Header,
     header_beside,
     looks_like_header,
@@ -43,7 +43,7 @@ class WFDBRecordReader:
     ) -> Recording:
         """Read `lead`, or the best ECG lead."""
         from afplug_readers._leads import ecg_recording
-        from afplug_readers._wfdb_signals import record_channels
+        from afplug_readers._wfdb.signals import record_channels
 
         header = _header_of(path)
         channels, frames = record_channels(header)

@@ -18,9 +18,9 @@ import pandas as pd
 import wfdb
 
 import afplug
-from tests.digitiser import layouts
-from tests.digitiser.pdf import jpeg_bytes, pdf_bytes, scanned
-from tests.digitiser.truth import aligned, rr_errors
+from tests.readers.digitiser import layouts
+from tests.readers.digitiser.pdf import jpeg_bytes, pdf_bytes, scanned
+from tests.readers.digitiser.truth import aligned, rr_errors
 
 VECTOR = 0
 REPORTS = {VECTOR: 12, 150: 4, 300: 4, 600: 1}  # of each layout

@@ -16,7 +16,7 @@ from afplug_detectors import pretrained
 from afplug_detectors.smoothing import steady
 from afplug_detectors.training.held_out import HeldOut
 from afplug_detectors.training.sources import Source
-from tests.core.test_recording import WatchedSignal
+from tests.recording.test_recording import WatchedSignal
 
 
 def beat_scores(records, found):
@@ -59,7 +59,7 @@ def test_a_long_signal_is_read_in_blocks_with_the_same_result(monkeypatch):
     in_blocks = afplug.detect(Recording.from_ecg(signal, 360))
     assert max(stop - start for start, stop in signal.reads) < len(signal) / 2
     monkeypatch.setattr(pretrained, "BLOCK", 10**9)
-    monkeypatch.setattr("afplug._beats.BLOCK", 10**9)
+    monkeypatch.setattr("afplug.recording._beats.BLOCK", 10**9)
     whole = afplug.detect(Recording.from_ecg(signal, 360))
     assert len(whole.episodes) == 9
     assert_allclose(in_blocks.timeline.probability, whole.timeline.probability, atol=1e-4)

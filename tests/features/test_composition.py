@@ -41,8 +41,8 @@ def test_all_families_in_one_union_with_pandas_output(task):
 
 
 def test_beats_are_found_once_however_many_families_follow(monkeypatch):
-    scans, scan = [], afplug._recording.scan
-    monkeypatch.setattr(afplug._recording, "scan", lambda *a: scans.append(1) or scan(*a))
+    scans, scan = [], afplug.recording._recording.scan
+    monkeypatch.setattr(afplug.recording._recording, "scan", lambda *a: scans.append(1) or scan(*a))
     X = [afplug.Recording.from_ecg(afplug.simulate(15, seed=seed).ecg, 250) for seed in range(3)]
     make_union(*(make(name, n_jobs=2) for name in FAMILIES)).fit_transform(X)
     assert len(scans) == 3

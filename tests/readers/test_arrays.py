@@ -3,7 +3,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 import afplug
-from afplug_readers._mat5 import Mat5
+from afplug_readers.matlab._mat5 import Mat5
 from tests.readers.files import FS, ecg, noise, read, rr_ms, saved
 
 

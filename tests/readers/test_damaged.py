@@ -15,7 +15,7 @@ from scipy.io import savemat
 import afplug
 from tests.readers import files
 from tests.readers.files import ecg, rr_ms, table
-from tests.readers.test_tables import ECG_TABLES, OPENSIGNALS, RR_TABLES, stamps
+from tests.readers.table.test_tables import ECG_TABLES, OPENSIGNALS, RR_TABLES, stamps
 
 HEADER = "r 2 250 1000 8:15:00 2/3/2024\nr.dat 212x2:1 200(3)/mV 12 0 0 0 0 II\nr.dat 212 200 12\n"
 WORDS = [b"0", b"-1", b"9" * 9, b"9" * 30, b"1e308", b"1e-320", b"nan", b"inf", b"\xff" * 4]

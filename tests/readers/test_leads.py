@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import afplug
-from afplug_readers._channel_names import kind_of
+from afplug_readers._leads import kind_of
 from tests.readers.files import FS, ecg, noise, read
 from tests.readers.test_wfdb import record
 

@@ -1,0 +1,1 @@
+"""Our estimators and detectors as sktime's."""

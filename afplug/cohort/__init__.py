@@ -1,0 +1,1 @@
+"""Detection in many recordings, with a results file to resume from."""

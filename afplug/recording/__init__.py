@@ -1,0 +1,1 @@
+"""The record type, with its signal, beats and gaps; windows; and the simulator."""

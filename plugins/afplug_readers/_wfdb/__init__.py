@@ -1,0 +1,1 @@
+"""The WFDB files that the readers `wfdb_record` and `wfdb_annotations` both parse."""

@@ -1,0 +1,68 @@
+"""Any table of ECG samples, RR intervals or beat times, as text or `.xlsx`."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from afplug import InputError, Recording
+from afplug_readers._checks import check_size
+from afplug_readers._text import text_of
+
+ZIP = b"PK\x03\x04"
+# Files that are easily taken for a table, with what to say of them.
+NO_TABLES = {
+    b"\x00\x05\x16\x07": "this is a macOS companion file, with no data; name the one without '._'",
+    b"\xd0\xcf\x11\xe0": "this is an old or encrypted Office file; save it as .xlsx or CSV",
+    b"\x1f\x8b\x08": "this file is compressed with gzip; unpack it first",
+    b"version https://git-lfs": "this is a Git LFS pointer; fetch the file with 'git lfs pull'",
+}
+
+
+class TableReader:
+    """A table in any encoding and with any separator, decimal mark, title and header.
+
+    What it holds, in which unit and at what rate is inferred, and put in the recording's `notes`.
+    """
+
+    priority = -10
+
+    def accepts(self, path: Path, head: bytes) -> bool:
+        """Whether it is a workbook, or text that is not markup."""
+        if head.startswith((ZIP, *NO_TABLES)):
+            return True
+        return re.match(r"\s*(?!<[?!a-zA-Z]|\[?\s*\{)\S", text_of(head)) is not None
+
+    def read(
+        self,
+        path: Path,
+        *,
+        lead: str | int | None = None,
+        fs: float | None = None,
+        unit: str | None = None,
+        content: str | None = None,
+    ) -> Recording:
+        """Read the column `lead`, or the best one. The other options settle what is ambiguous."""
+        from afplug_readers.table._content import recording_from
+        from afplug_readers.table._text_table import text_table
+
+        check_size(path.stat().st_size)
+        with path.open("rb") as file:
+            head = file.read(32)
+        for mark, cause in NO_TABLES.items():
+            if head.startswith(mark):
+                raise InputError(cause)
+        if not head.startswith(ZIP):
+            return recording_from(text_table(path), lead=lead, fs=fs, unit=unit, content=content)
+
+        from afplug_readers.table._spreadsheet import sheets
+
+        errors: list[tuple[int, InputError]] = []
+        for text in sheets(path):
+            try:
+                table = text_table(path, text)
+                table.notes.extend([f"sheet {len(errors) + 1}"] if errors else [])
+                return recording_from(table, lead=lead, fs=fs, unit=unit, content=content)
+            except InputError as error:
+                errors.append((len(text), error))
+        raise max(errors, key=lambda e: e[0], default=(0, InputError("the workbook is empty")))[1]

@@ -1,0 +1,129 @@
+"""A text file as a table: its layout, its headings and its first values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from itertools import chain, islice, zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from afplug import InputError
+from afplug_readers._leads import words_of
+from afplug_readers._stored import finite
+from afplug_readers._text import text_blocks
+from afplug_readers.table import _cells, _preamble
+from afplug_readers.table._cells import is_blank, split
+from afplug_readers.table._columns import SAMPLE_ROWS, Column, Table
+from afplug_readers.table._intervals import SEVERAL_A_ROW, fitting_unit
+from afplug_readers.table._layout import Layout, find_layout, without_footer
+from afplug_readers.table._rows import Rows
+
+MOST_SERIES = 16  # lines of a file that has a series a line
+_LISTED = r"\[?[\d.]{3,}( ?[|;/] ?[\d.]{3,}|,? [\d.]{3,})+\]?"  # such as 580|564
+
+
+def text_table(path: Path, text: str | None = None) -> Table:
+    """The table in the file or, if it is given, in `text`."""
+
+    def blocks() -> Iterable[str]:
+        return text_blocks(path) if text is None else [text]
+
+    lines = _first_lines(blocks())
+    if (turned := _turned(lines)) is not None:
+        return text_table(path, turned)
+    layout = find_layout(lines)
+    fs, headings = _preamble.stated_rate(layout.preamble), layout.headings
+    start_time = _preamble.stated_start([*layout.preamble, *headings])
+    if "OpenSignals" in lines[0] and (header := _preamble.opensignals_header(layout.preamble)):
+        headings, fs, start_time = header
+    rows = [line for line in lines[layout.first_row :] if not is_blank(line)]
+    sample = without_footer("\n".join(rows), layout) or rows[0]
+    first_stamp, month_first = _dates(sample.split("\n"), layout)
+    parser = Rows(path, blocks, layout, month_first)
+    readable = [n for n, form in enumerate(layout.forms) if form != "text"]
+    samples = dict(zip(readable, finite(parser.parse(sample, readable, [])).T, strict=True))
+    headings = [re.sub(rf"\s*since {_preamble.STAMP}", "", heading) for heading in headings]
+    columns = [
+        Column("".join(headings[n : n + 1]), samples.get(n, np.empty(0)), form)
+        for n, form in enumerate(layout.forms)
+    ]
+    _refuse_mixed_rows(columns, [split(row, layout.separator) for row in sample.split("\n")])
+    return Table(
+        path=path,
+        columns=columns,
+        load=parser.load,
+        fs=fs,
+        unit=_preamble.stated_unit(layout.preamble),
+        start_time=start_time or first_stamp,
+    )
+
+
+def _refuse_mixed_rows(columns: list[Column], rows: list[list[str]]) -> None:
+    """In these layouts a column is not one whole series, though it would read as one."""
+    for index, column in enumerate(columns):
+        keys = "subject|patient|participant" + "|lead|channel" * (column.form == "text")
+        if re.fullmatch(rf"({keys})( ?(id|name))?", words_of(column.name)):
+            series = {_cells.bare(row[index]) for row in rows if index < len(row)} - {""}
+            if 1 < len(series) <= MOST_SERIES < len(rows):
+                raise InputError(
+                    f"its column {column.name!r} shows that the rows belong to several series; "
+                    "save each in a column or a file of its own"
+                )
+        if column.role == "rr" or words_of(column.name).startswith("rr"):
+            cells = [_cells.bare(row[index]) for row in rows if index < len(row)]
+            if sum(bool(re.fullmatch(_LISTED, cell)) for cell in cells) > 3:
+                raise InputError(SEVERAL_A_ROW)
+    # The bar within such a cell may have been taken for the separator.
+    if columns[0].form == "text" and re.fullmatch(r"[\d.:]+(,[\d.]+)+,[\d.]{3,}", rows[-1][0]):
+        raise InputError(SEVERAL_A_ROW)
+    if columns[-1].role == "rr":
+        beyond = [cell for row in rows for cell in row[len(columns) :] if _cells.is_number(cell)]
+        if fitting_unit(np.array([_cells.number(cell) for cell in beyond])):
+            raise InputError(SEVERAL_A_ROW)
+
+
+def _first_lines(blocks: Iterable[str]) -> list[str]:
+    lines = (block.removesuffix("\n").split("\n", SAMPLE_ROWS) for block in blocks)
+    return list(islice(chain.from_iterable(lines), SAMPLE_ROWS))
+
+
+def _turned(lines: list[str]) -> str | None:
+    """A series a line, as a table with a series a column. None for any other layout."""
+    filled = list(islice((line for line in lines if not is_blank(line)), MOST_SERIES + 1))
+    if not 0 < len(filled) <= MOST_SERIES:
+        return None
+    separator = next((mark for mark in (";", "\t", ", ", ",") if mark in filled[-1]), None)
+    if separator == "," and re.match(r"\s*-?\d+,\d+ -?\d", filled[-1]):
+        separator = None
+    series = [line.strip("[] \t,;").split(separator) for line in filled]
+    long = [cells for cells in series if len(cells) > (MOST_SERIES if len(filled) == 1 else 64)]
+    if not long or not all(map(_cells.is_number, long[-1][1:MOST_SERIES])):
+        return None
+    rows = ("\t".join(map(str.strip, row)) for row in zip_longest(*long, fillvalue=""))
+    return "\n".join(chain(filled[: len(filled) - len(long)], rows))
+
+
+def _dates(rows: list[str], layout: Layout) -> tuple[datetime | None, bool]:
+    """The first row's date and time, and whether a date such as 01/02/2024 has the month first.
+
+    There is no start where that order cannot be told.
+    """
+    if "clock" not in layout.forms:
+        return None, False
+    index = layout.forms.index("clock")
+    first = index - (layout.forms[index - 1] == "text" and index > 0)  # a column of dates
+    stamps = []
+    for row in (rows[0], rows[-1]):
+        cells = [_cells.bare(cell) for cell in split(row, layout.separator)[first : index + 1]]
+        stamps.append(
+            " ".join(cells) if cells and re.match(r"\d+[-/.]", cells[0]) else "".join(cells[-1:])
+        )
+    early, late = (_cells.date_fields(stamp) for stamp in stamps)
+    if early is None or late is None:
+        return _cells.clock_time(stamps[0]), False
+    month_first = early[1] > 12 or (early[0] <= 12 and early[0] == late[0] and early != late)
+    known = max(early) > 12 or early != late or early[0] == early[1]
+    return _cells.clock_time(stamps[0], month_first) if known else None, month_first
