@@ -8,6 +8,7 @@ from ._errors import InputWarning as InputWarning
 from ._errors import PluginError as PluginError
 from ._registry import list_plugins as list_plugins
 from ._registry import make as make
+from .base._contract import Finding as Finding
 from .bridge._estimators import to_sktime as to_sktime
 from .cohort._run import detect_many as detect_many
 from .detection._detect import detect as detect

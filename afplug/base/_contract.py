@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from afplug.recording._recording import Recording
 from afplug.recording._types import BeatDetector as BeatDetector
 from afplug.recording._types import FloatArray as FloatArray
 from afplug.recording._types import IntArray as IntArray
 from afplug.recording._types import Signal as Signal
+
+BEAT_TYPES = ("N", "S", "V", "/", "Q")
+FINDING_KINDS = ("flutter", "pacing", "pause", "tachycardia", "bradycardia")
 
 
 @runtime_checkable
@@ -37,6 +42,34 @@ class Reader(Protocol):
         """
 
 
+@dataclass(frozen=True)
+class Finding:
+    """Something other than AF that a person should look at.
+
+    Attributes:
+        kind: "flutter", "pacing", "pause", "tachycardia" or "bradycardia".
+        start: In seconds from the start of the recording.
+        end: In seconds from the start of the recording.
+    """
+
+    kind: str
+    start: float
+    end: float
+
+    def __post_init__(self) -> None:
+        for name, convert in (("kind", str), ("start", float), ("end", float)):
+            object.__setattr__(self, name, convert(getattr(self, name)))
+        if self.kind not in FINDING_KINDS:
+            raise ValueError(f"a finding is one of {', '.join(FINDING_KINDS)}, not {self.kind!r}")
+        if not -np.inf < self.start <= self.end < np.inf:
+            raise ValueError("a finding's times must be finite, and its end not before its start")
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return self.end - self.start
+
+
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """AF probability over time, as spans in order that do not overlap.
@@ -47,11 +80,17 @@ class Timeline:
         start: Where each span starts, in seconds. Shape (n,).
         end: Where each span ends, in seconds. Shape (n,).
         probability: From 0 to 1. Shape (n,).
+        beat_types: Optional. For each of the recording's `beats`: "N" (normal), "S"
+            (supraventricular), "V" (ventricular), "/" (paced) or "Q" (unknown).
+        findings: Optional. The flutter and pacing that the detector sees. `afplug.detect` adds
+            pauses, tachycardia and bradycardia itself.
     """
 
     start: FloatArray
     end: FloatArray
     probability: FloatArray
+    beat_types: NDArray[np.str_] | None = None
+    findings: Sequence[Finding] = ()
 
     def __post_init__(self) -> None:
         for name in ("start", "end", "probability"):
@@ -62,6 +101,14 @@ class Timeline:
             raise ValueError("a timeline's spans must be in order and must not overlap")
         if np.any((self.probability < 0) | (self.probability > 1)):
             raise ValueError("a timeline's probabilities must lie between 0 and 1")
+        if self.beat_types is not None:
+            types = np.asarray(self.beat_types, dtype=np.str_)
+            if types.ndim != 1 or not np.isin(types, BEAT_TYPES).all():
+                raise ValueError(f"a timeline's beat types must each be one of {BEAT_TYPES}")
+            object.__setattr__(self, "beat_types", types)
+        object.__setattr__(self, "findings", tuple(self.findings))
+        if not all(isinstance(finding, Finding) for finding in self.findings):
+            raise ValueError("a timeline's findings must be afplug.Finding objects")
 
     def at(self, times: FloatArray) -> FloatArray:
         """The probability at each of `times`, in seconds; NaN where it is unreadable.
@@ -79,6 +126,7 @@ class Detector(Protocol):
     """A plugin of the group `afplug.detectors`.
 
     AF is a probability of 0.5 or more, unless it has a `threshold` attribute that says otherwise.
+    An optional `weights` attribute, a short string, names its trained weights in results.
     """
 
     def af_probability(self, recording: Recording) -> Timeline:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from afplug._errors import InputError
+from afplug._errors import InputError, PluginError
 from afplug._registry import resolve
 from afplug.base import Detector
 from afplug.detection._detection import Detection
@@ -54,6 +54,14 @@ def detect(
     if threshold is None:
         threshold = float(getattr(detector, "threshold", 0.5))
     timeline = detector.af_probability(recording)
+    beat_types = timeline.beat_types
+    if beat_types is None:
+        beat_types = np.full(len(recording.beats), "Q")
+    elif len(beat_types) != len(recording.beats):
+        raise PluginError(
+            f"{type(detector).__name__} gave {len(beat_types)} beat types "
+            f"for {len(recording.beats)} beats"
+        )
     judged = ~np.isnan(timeline.probability)
     readable = _spans.merge(np.column_stack([timeline.start[judged], timeline.end[judged]]))
     seconds = float(np.diff(readable).sum())
@@ -71,6 +79,9 @@ def detect(
         timeline=timeline,
         threshold=threshold,
         recording=recording,
+        beat_types=beat_types,
+        findings=sorted(timeline.findings, key=lambda finding: finding.start),
+        weights=getattr(detector, "weights", None),
     )
 
 

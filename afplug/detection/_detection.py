@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 from afplug._text import clock
 from afplug.base import FloatArray, Timeline
+from afplug.base._contract import Finding
 from afplug.detection._episodes import Episode
 from afplug.recording._recording import Recording
 
@@ -29,6 +33,10 @@ class Detection:
         timeline: The probability of AF over time.
         threshold: The probability from which a span counted as AF.
         recording: What was analysed, with its beats.
+        beat_types: The detector's prediction for each of `beats`: "N" (normal), "S"
+            (supraventricular), "V" (ventricular), "/" (paced) or "Q" (unknown).
+        findings: What else a person should look at, in order of start.
+        weights: The name of the detector's weights; None if it gives none.
     """
 
     verdict: Verdict
@@ -39,6 +47,13 @@ class Detection:
     timeline: Timeline
     threshold: float
     recording: Recording
+    beat_types: NDArray[np.str_] = field(default_factory=lambda: np.empty(0, "U1"))
+    findings: list[Finding] = field(default_factory=list)
+    weights: str | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.beat_types) != len(self.beats):
+            object.__setattr__(self, "beat_types", np.full(len(self.beats), "Q"))
 
     @property
     def beats(self) -> FloatArray:

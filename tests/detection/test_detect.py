@@ -89,3 +89,30 @@ def test_a_malformed_timeline_is_refused(spans):
 def test_a_strip_shorter_than_the_minimum_episode_is_not_cleared():
     found = afplug.detect(STEADY.slice(0, 25), model=Scripted((25, 1)), min_duration=30)
     assert (found.verdict, found.reason[:9]) == ("unreadable", "too short")
+
+
+class Typed:
+    """A detector that also gives beat types and findings."""
+
+    weights = "mine-1"
+
+    def __init__(self, types, *findings):
+        self.types, self.findings = types, findings
+
+    def af_probability(self, recording):
+        return Timeline([0], [recording.duration], [0], self.types, self.findings)
+
+
+def test_beat_types_and_findings_come_from_the_detector():
+    flutter, types = afplug.Finding("flutter", 20, 60), ["N"] * 200 + ["V"]
+    found = afplug.detect(STEADY, model=Typed(types, flutter))
+    assert (found.beat_types.tolist(), found.findings) == (types, [flutter])
+    assert found.weights == "mine-1"
+    with pytest.raises(afplug.PluginError, match="3 beat types for 201 beats"):
+        afplug.detect(STEADY, model=Typed(["N"] * 3))
+
+
+def test_reference_beat_types_are_never_passed_off_as_predictions():
+    labelled = afplug.Recording.from_beats(np.arange(201), types=["V"] * 201)
+    found = afplug.detect(labelled, model=Scripted((200, 0)))
+    assert (found.beat_types.tolist(), found.findings, found.weights) == (["Q"] * 201, [], None)
