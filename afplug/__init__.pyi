@@ -16,6 +16,7 @@ from .detection._detection import Detection as Detection
 from .detection._episodes import Episode as Episode
 from .io._read import read as read
 from .io._write import write as write
+from .models._panel import to_panel as to_panel
 from .models._saved_model import load as load
 from .models._saved_model import save as save
 from .models._window_detector import WindowDetector as WindowDetector

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
+import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
@@ -14,10 +15,14 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from afplug._cluster import resilient
 from afplug._errors import InputError
+from afplug._registry import list_plugins, make
 from afplug.base import FloatArray, IntArray
+from afplug.evaluation import _baselines
 from afplug.evaluation._folds import Split, fit_apart, outer_splits
 from afplug.evaluation._scores import score_predictions
 from afplug.evaluation._shared_features import share_features, take
+from afplug.models._fitted_model import is_sktime
+from afplug.models._panel import check_signal
 from afplug.recording._recording import Recording
 from afplug.recording._windows import UNLABELLED
 
@@ -32,6 +37,8 @@ def compare(
     repeats: int = 1,
     subjects_apart: bool = True,
     positive: Any = 1,
+    signal: Literal["rr", "ecg"] = "rr",
+    fs: float | None = None,
     n_resamples: int = 1000,
     random_state: int | None = 0,
     n_jobs: int | None = None,
@@ -42,7 +49,8 @@ def compare(
 
     Returns:
         The columns `pipeline`, `metric`, `value`, `low` and `high`, the last two being a 95%
-        interval. The metrics are sensitivity, specificity, ppv, f1, accuracy and auc.
+        interval. The metrics are sensitivity, specificity, ppv, f1, accuracy and auc. If a model
+        is or holds a pretrained one, `seen` is the share of the subjects that trained it.
     """
     predictions = cross_predict(
         pipelines,
@@ -53,6 +61,8 @@ def compare(
         repeats=repeats,
         subjects_apart=subjects_apart,
         positive=positive,
+        signal=signal,
+        fs=fs,
         random_state=random_state,
         n_jobs=n_jobs,
     )
@@ -71,6 +81,8 @@ def cross_predict(
     repeats: int = 1,
     subjects_apart: bool = True,
     positive: Any = 1,
+    signal: Literal["rr", "ecg"] = "rr",
+    fs: float | None = None,
     random_state: int | None = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -79,8 +91,13 @@ def cross_predict(
     All that a pipeline learns, be it a scale, a setting or a threshold, is learnt inside the
     folds, and a search within it gets inner folds by subject.
 
+    A detector is not fitted. Its score for a segment is its mean probability over readable time,
+    and a segment with none is not AF. On its own training subjects, `pretrained` uses the fold of
+    its weights that left each out.
+
     Args:
-        pipelines: Estimators by name, a list of them, or one.
+        pipelines: Models by name, a list of them, or one. A model is a scikit-learn or sktime
+            classifier, or a detector.
         X: Segments, or a table of features.
         y: A label for each.
         groups: Each segment's subject. By default that of the `Recording`s in `X`.
@@ -88,34 +105,50 @@ def cross_predict(
         repeats: How often a number of folds is drawn anew.
         subjects_apart: False lets a subject be in both training and test, as some papers do.
         positive: The label whose probability is `score`.
+        signal: What an sktime classifier gets of each segment, as in `afplug.to_panel`.
+        fs: The rate to which the ECGs are resampled for it.
         random_state: Seeds the folds.
         n_jobs: Workers, as in joblib, whose backend may be Dask.
 
     Returns:
         The columns `pipeline`, `repeat`, `fold`, `segment` (the position in `X`), `subject`,
         `truth`, `predicted` and `score`: a probability, or else a decision value, or else NaN.
+        If a model is or holds a pretrained one, `seen` is 1 where the subject trained that, 0 where
+        it did not, and NaN for a detector that does not say.
     """
-    named = _named(pipelines)
+    named = name_models(pipelines)
+    check_signal(signal, fs)
     X = X if hasattr(X, "shape") else list(X)
     labels = _checked_labels(y, len(X), positive)
     subjects = _subjects(X, groups, subjects_apart)
     numbers = pd.factorize(subjects, sort=True)[0]
-    rounds = outer_splits(cv, labels, numbers, subjects_apart, repeats, random_state)
+    detectors = {name: model for name, model in named.items() if _baselines.is_detector(model)}
+    to_fit = {name: model for name, model in named.items() if name not in detectors}
+    rounds = outer_splits(
+        cv, labels, numbers, subjects_apart, repeats, random_state, fitting=bool(to_fit)
+    )
+    folds = [(i, j, split) for i, splits in enumerate(rounds) for j, split in enumerate(splits)]
+    inputs = _inputs(to_fit, X, signal, fs, n_jobs)
+    own = _baselines.own_subjects(X, subjects)
     inner = numbers if subjects_apart else None
-    jobs = [
-        (name, model, table, repeat, fold, split)
-        for name, (model, table) in share_features(named, X, n_jobs).items()
-        for repeat, splits in enumerate(rounds)
-        for fold, split in enumerate(splits)
-    ]
+    results = {}
     with resilient():
-        results = Parallel(n_jobs)(
-            delayed(_fit_and_predict)(model, table, labels, inner, split, positive)
-            for _, model, table, _, _, split in jobs
+        for name, detector in detectors.items():
+            predicted, score = _detect(detector, X, labels, own, positive, n_jobs)
+            results[name] = [(predicted[test], score[test]) for _, _, (_, test) in folds]
+        fitted = iter(
+            Parallel(n_jobs)(
+                delayed(_fit_and_predict)(*inputs[name], labels, inner, split, positive)
+                for name in to_fit
+                for _, _, split in folds
+            )
         )
-    parts = [
-        pd.DataFrame(
-            {
+    results |= {name: [next(fitted) for _ in folds] for name in to_fit}
+    seen = {name: _baselines.seen_in_pretraining(model, own) for name, model in named.items()}
+    parts = []
+    for name in named:
+        for (repeat, fold, (_, test)), (predicted, score) in zip(folds, results[name], strict=True):
+            columns = {
                 "pipeline": [name] * len(test),
                 "repeat": repeat,
                 "fold": fold,
@@ -125,12 +158,39 @@ def cross_predict(
                 "predicted": predicted,
                 "score": score,
             }
-        )
-        for (name, _, _, repeat, fold, (_, test)), (predicted, score) in zip(
-            jobs, results, strict=True
-        )
-    ]
+            if any(shares is not None for shares in seen.values()):
+                columns["seen"] = 0.0 if (shares := seen[name]) is None else shares[test]
+            parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
+
+
+def _inputs(
+    models: Mapping[Any, Any], X: Any, signal: str, fs: float | None, n_jobs: int | None
+) -> dict[Any, tuple[Any, Any]]:
+    """For each model, what is left of it to fit, and its input: segments, features or a panel."""
+    on_panels = {n: m for n, m in models.items() if _baselines.first_sktime_step(m) is not None}
+    panel = _baselines.as_panel(X, signal, fs) if on_panels else None
+    for name, model in on_panels.items():
+        _baselines.check_lengths(name, model, panel, signal)
+    others = {name: model for name, model in models.items() if name not in on_panels}
+    return share_features(others, X, n_jobs) | {n: (m, panel) for n, m in on_panels.items()}
+
+
+def _detect(
+    detector: Any, X: Any, y: NDArray[Any], subjects: list[str], positive: Any, n_jobs: int | None
+) -> tuple[NDArray[Any], FloatArray]:
+    """Each segment's label and score. "Not AF" is the commonest of the other labels."""
+    segments = _baselines.as_recordings(X)
+    shares = np.array_split(np.arange(len(y)), min(joblib.effective_n_jobs(n_jobs), len(y)))
+    found = Parallel(n_jobs)(
+        delayed(_baselines.detect_segments)(detector, take(segments, rows), take(subjects, rows))
+        for rows in shares
+    )
+    in_af, score = (np.concatenate(column) for column in zip(*found, strict=True))
+    classes, counts = np.unique(y, return_counts=True)
+    is_positive = classes == positive
+    other = np.argmax(np.where(is_positive, 0, counts))
+    return classes[np.where(in_af, np.argmax(is_positive), other)], score
 
 
 def _fit_and_predict(
@@ -143,16 +203,20 @@ def _fit_and_predict(
     held_out = take(X, test)
     predicted = np.asarray(fitted.predict(held_out))
     is_positive = np.unique(y[train]) == positive
-    if hasattr(fitted, "predict_proba"):
+    margins = _baselines.sktime_margins(fitted, held_out)
+    labels_only = is_sktime(fitted) and not fitted.get_tag("capability:predict_proba", True, False)
+    if margins is None and hasattr(fitted, "predict_proba") and not labels_only:
         return predicted, np.asarray(fitted.predict_proba(held_out))[:, is_positive].sum(axis=1)
-    if hasattr(fitted, "decision_function") and is_positive.any():
-        decision = np.asarray(fitted.decision_function(held_out))
-        both = np.column_stack([-decision, decision]) if decision.ndim == 1 else decision
+    if margins is None and hasattr(fitted, "decision_function"):
+        margins = np.asarray(fitted.decision_function(held_out))
+    if margins is not None and is_positive.any():
+        both = np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
         return predicted, both[:, is_positive][:, 0]
     return predicted, np.full(len(test), np.nan)
 
 
-def _named(pipelines: Any) -> dict[Any, Any]:
+def name_models(pipelines: Any) -> dict[Any, Any]:
+    """The models by name, checked. A detector may be given by its plugin's name."""
     if isinstance(pipelines, Mapping):
         named = dict(pipelines)
     else:
@@ -166,9 +230,12 @@ def _named(pipelines: Any) -> dict[Any, Any]:
     for name, model in named.items():
         if isinstance(model, type):
             raise InputError(f"{model.__name__} is a class; pass {model.__name__}()")
+        if isinstance(model, str) and model in [p.name for p in list_plugins("detectors")]:
+            model = named[name] = make(model)
         # A stack of classifiers has no predict until it is fitted.
         classifies = hasattr(model, "__sklearn_tags__") and is_classifier(model)
-        if not (classifies or (hasattr(model, "fit") and hasattr(model, "predict"))):
+        predicts = hasattr(model, "fit") and hasattr(model, "predict")
+        if not (classifies or predicts or _baselines.is_detector(model)):
             raise InputError(
                 f"{name} cannot predict; end it with a classifier, as in "
                 "make_pipeline(afplug.make('dsa'), afplug.make('knn'))"

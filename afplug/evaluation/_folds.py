@@ -21,13 +21,22 @@ INNER_FOLDS = 5  # scikit-learn's default, for a search whose cv is None
 
 
 def outer_splits(
-    cv: Any, y: NDArray[Any], subjects: IntArray, apart: bool, repeats: int, seed: int | None
+    cv: Any,
+    y: NDArray[Any],
+    subjects: IntArray,
+    apart: bool,
+    repeats: int,
+    seed: int | None,
+    *,
+    fitting: bool = True,
 ) -> list[list[Split]]:
-    """The splits of each repeat, checked."""
+    """The splits of each repeat, checked. With nothing to fit, too few subjects are one fold."""
     if not (isinstance(repeats, Integral) and repeats >= 1):
         raise InputError(f"repeats must be a whole number from 1, not {repeats}")
     if isinstance(cv, int | np.integer):
         most = subjects.max() + 1 if apart else np.unique(y, return_counts=True)[1].min()
+        if cv > most and not fitting:
+            return [[(np.arange(0), np.arange(len(y)))]] * repeats
         if not 2 <= cv <= most:
             what = "subjects" if apart else "segments of the rarest class"
             raise InputError(f"the folds must number from 2 to the {most} {what}, not {cv}")
@@ -43,7 +52,7 @@ def outer_splits(
                 "cv puts a subject in both training and test, which flatters a model; use a "
                 "splitter by groups, or pass subjects_apart=False if that is what you mean"
             )
-        if len(np.unique(y[train])) < 2:
+        if fitting and len(np.unique(y[train])) < 2:
             raise InputError(
                 "a fold's training set has one class only; add subjects of the rarer class"
             )
@@ -75,7 +84,7 @@ def _group_inner(model: Any, y: NDArray[Any], subjects: IntArray | None) -> dict
         return {"groups": subjects}
     if _wants_groups(cv):
         model.set_params(cv=_given(cv, y, subjects))
-    elif (cv is None or isinstance(cv, int)) and type(model).__module__.startswith("sklearn."):
+    elif (cv is None or isinstance(cv, int)) and _takes_splits(model):
         folds = min(cv or INNER_FOLDS, len(np.unique(subjects)))
         if folds >= 2 and np.unique(y, return_counts=True)[1].min() >= folds:
             splits = _shuffled(folds, y, subjects, np.random.default_rng(0))
@@ -83,6 +92,12 @@ def _group_inner(model: Any, y: NDArray[Any], subjects: IntArray | None) -> dict
             if all(len(np.unique(y[train])) == len(np.unique(y)) for train, _ in splits):
                 model.set_params(cv=splits)
     return {}
+
+
+def _takes_splits(model: Any) -> bool:
+    """Whether its `cv` is known to take index pairs: scikit-learn's, and sktime's search."""
+    package = type(model).__module__.partition(".")[0]
+    return package == "sklearn" or (package == "sktime" and hasattr(model, "param_grid"))
 
 
 def _shuffled(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from afplug._errors import InputError
+from afplug.base import FloatArray
 from afplug.evaluation._bootstrap import class_metrics, draws, tidy
 from afplug.evaluation._long import COUNTS
 
@@ -23,7 +24,7 @@ def score_predictions(
 
     Args:
         predictions: With the columns `subject`, `truth` and `predicted`, and optionally
-            `pipeline` and `score`.
+            `pipeline`, `score` and `seen`.
         positive: The label that is scored against all others.
         n_resamples: Draws of subjects behind each 95% interval; 0 for none. Every pipeline
             gets the same draws.
@@ -31,7 +32,9 @@ def score_predictions(
 
     Returns:
         The columns `pipeline`, `metric`, `value`, `low` and `high`. The metrics are sensitivity,
-        specificity, ppv, f1, accuracy and auc. One that is undefined is NaN.
+        specificity, ppv, f1, accuracy and auc. One that is undefined is NaN, as is the auc of
+        scores that are all 0 or 1 and have errors: they do not rank the segments. If the
+        predictions have `seen`, so has the table, as a share of the subjects.
     """
     predictions = pd.DataFrame(predictions)
     _check_predictions(predictions, positive)
@@ -41,15 +44,24 @@ def score_predictions(
     weights = draws(len(subjects), n_resamples, random_state)
     parts = []
     for name, rows in table.groupby("pipeline", sort=False, observed=True):
-        metrics = class_metrics(
-            weights,
-            rows["subject"].to_numpy(),
-            (rows["truth"] == positive).to_numpy(),
-            (rows["predicted"] == positive).to_numpy(),
-            rows["score"].to_numpy(dtype=np.float64),
-        )
-        parts.append(tidy(metrics, pipeline=name))
+        part = tidy(metrics_under_draws(rows, weights, positive), pipeline=name)
+        if "seen" in rows:
+            part["seen"] = rows["seen"].astype(np.float64).groupby(rows["subject"]).max().mean()
+        parts.append(part)
     return pd.concat(parts, ignore_index=True)
+
+
+def metrics_under_draws(
+    rows: pd.DataFrame, weights: FloatArray, positive: Any
+) -> dict[str, FloatArray]:
+    """The metrics of one pipeline's predictions, whose subjects are numbered as in `weights`."""
+    truth = (rows["truth"] == positive).to_numpy()
+    score = rows["score"].to_numpy(dtype=np.float64)
+    # Any ranking that agrees with flawless labels has an AUC of 1. With errors it is unknown.
+    if np.isin(score, (0, 1)).all() and np.any(score != truth):
+        score = np.full(len(score), np.nan)
+    predicted = (rows["predicted"] == positive).to_numpy()
+    return class_metrics(weights, rows["subject"].to_numpy(), truth, predicted, score)
 
 
 def summarise(scores: pd.DataFrame, *, digits: int = 3) -> pd.DataFrame:
@@ -64,7 +76,7 @@ def summarise(scores: pd.DataFrame, *, digits: int = 3) -> pd.DataFrame:
         return f"{value:.{digits}f}{interval}"
 
     figures = ["metric", "value", "low", "high"]
-    keys = [name for name in scores if name not in figures]
+    keys = [name for name in scores if name not in (*figures, "seen")]
     cells = scores.assign(value=[cell(*row) for row in scores[figures].to_numpy()])
     if cells.duplicated([*keys, "metric"]).any() or cells[keys].isna().any(axis=None):
         raise InputError(
@@ -72,7 +84,11 @@ def summarise(scores: pd.DataFrame, *, digits: int = 3) -> pd.DataFrame:
             "assign(pipeline=...), and join only those that have the same columns"
         )
     table = cells.pivot_table("value", keys, "metric", aggfunc="first", sort=False, fill_value="")
-    return table[scores["metric"].unique()].rename_axis(columns=None)
+    table = table[scores["metric"].unique()].rename_axis(columns=None)
+    if "seen" in scores:
+        shares = scores.groupby(keys, sort=False)["seen"].first()
+        table["seen"] = shares.map(lambda share: "" if np.isnan(share) else f"{share:.0%}")
+    return table
 
 
 def _check_predictions(predictions: pd.DataFrame, positive: Any) -> None:
