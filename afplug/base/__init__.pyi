@@ -7,4 +7,5 @@ from ._contract import Reader as Reader
 from ._contract import Signal as Signal
 from ._contract import Timeline as Timeline
 from ._features import ECGFeatures as ECGFeatures
+from ._features import RecordingFeatures as RecordingFeatures
 from ._features import RRFeatures as RRFeatures

@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 from afplug._errors import InputError, InputWarning
 from afplug.base._contract import FloatArray
-from afplug.base._segments import as_ecg_runs, as_rr_runs, as_segments, usual_window
+from afplug.base._segments import as_ecg_runs, as_recordings, as_rr_runs, as_segments, usual_window
 from afplug.recording._recording import Recording
 from afplug.recording._signal import checked_rate
 
@@ -155,6 +155,38 @@ class RRFeatures(Features[FloatArray]):
     def _runs(self, segments: Sequence[Any], first: int = 0) -> Sequence[FloatArray | None]:
         fewest = max(1, self.min_intervals)
         return [rr if len(rr) >= fewest else None for rr in as_rr_runs(segments, first)]
+
+
+class RecordingFeatures(RRFeatures):
+    """Base of a family that needs only beats, but uses an ECG if there is one.
+
+    Write `names` and `extract(segment)`, where `segment` is a gap-free `Recording`.
+
+    Args:
+        fs: The sampling rate in hertz if plain arrays are ECGs. Without it they are RR intervals.
+        n_jobs: The threads that share the segments, as in joblib.
+    """
+
+    fs: float | None = None
+
+    def __init__(self, *, fs: float | None = None, n_jobs: int | None = None) -> None:
+        super().__init__(n_jobs=n_jobs)
+        self.fs = fs
+
+    def recordings(self, X: Any) -> list[Recording | None]:
+        """Each segment as a whole `Recording`; None for an empty array."""
+        return as_recordings(as_segments(X), self._rate, 0)
+
+    @property
+    def _rate(self) -> float | None:
+        return None if self.fs is None else checked_rate(self.fs)
+
+    def _window(self, segments: Sequence[Any]) -> dict[str, float]:
+        return usual_window(segments, self._rate)
+
+    def _runs(self, segments: Sequence[Any], first: int = 0) -> Sequence[Any]:
+        runs = (r and r._longest_run for r in as_recordings(segments, self._rate, first))
+        return [run if run and len(run.rr) >= self.min_intervals else None for run in runs]
 
 
 class ECGFeatures(Features[Recording]):

@@ -65,6 +65,11 @@ def as_ecg_runs(segments: Sequence[Any], fs: float | None, first: int) -> list[R
     return _each(partial(_ecg_run, fs=fs), enumerate(segments, first))
 
 
+def as_recordings(segments: Sequence[Any], fs: float | None, first: int) -> list[Recording | None]:
+    """Each segment, whole; None for an empty array. Arrays are ECG at `fs`, or else intervals."""
+    return _each(partial(_recording, fs=fs), enumerate(segments, first))
+
+
 def usual_window(segments: Sequence[Any], fs: float | None) -> dict[str, float]:
     """The window that would have given these segments, as keywords for `afplug.windows`.
 
@@ -124,13 +129,19 @@ def _rr_run(segment: Any) -> FloatArray:
     return np.empty(0) if longest is None else longest.rr
 
 
+def _recording(segment: Any, fs: float | None) -> Recording | None:
+    if isinstance(segment, Recording):
+        return segment
+    values = _intervals(segment) if fs is None else as_vector(segment, "an ECG")
+    if not len(values):
+        return None
+    return Recording.from_rr(values) if fs is None else Recording.from_ecg(values, fs)
+
+
 def _ecg_run(segment: Any, fs: float | None) -> Recording | None:
-    if fs is not None and not isinstance(segment, Recording):
-        samples = as_vector(segment, "an ECG")
-        if not len(samples):
-            return None
-        segment = Recording.from_ecg(samples, fs)
+    if (segment := _recording(segment, fs)) is None:
+        return None
     if segment.fs is None:
         raise InputError(f"an ECG family needs an ECG, but {segment!r} has beats only")
     run = segment._longest_run
-    return None if run is None or run.ecg.min() == run.ecg.max() else run
+    return None if run is None or np.ptp(np.asarray(run.ecg)) == 0 else run

@@ -170,7 +170,7 @@ class WindowDetector:
         width = getattr(self.model, "n_features_in_", None)
         if width is None and not _fitted_model.is_sktime(self.model):
             return segment
-        on_ecg = [estimator for estimator in estimators if not isinstance(estimator, RRFeatures)]
+        on_ecg = [e for e in estimators if not isinstance(e, RRFeatures) or getattr(e, "fs", None)]
         if not (on_ecg if estimators else self.seconds):
             if width is not None and width != self.beats:
                 raise InputError(f"the model takes rows of {width} intervals; give beats={width}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -39,15 +40,33 @@ class Network:
     def save(self, path: Path) -> None:
         np.savez(path, **{field.name: getattr(self, field.name) for field in fields(self)})
 
+    @property
+    def n_features(self) -> int:
+        return self.entry.shape[1] - 1
+
+    @property
+    def channels(self) -> int:
+        return len(self.entry)
+
+    @property
+    def reach(self) -> int:
+        """The steps that an output depends on, each way."""
+        return int(self.dilations.sum())
+
     def __call__(self, features: Table) -> Table:
         """From shape (features, n) to log-odds of shape (outputs, n)."""
-        n, reach = features.shape[1], int(self.dilations.sum())
-        outputs = np.empty((len(self.exit), n), dtype=np.float32)
-        for start in range(0, n, CHUNK):
+        return np.hstack([_affine(self.exit, state) for state in self._chunks(features)])
+
+    def hidden_state(self, features: Table) -> Table:
+        """What the last layer reads. Shape (channels, n)."""
+        return np.hstack(list(self._chunks(features)))
+
+    def _chunks(self, features: Table) -> Iterator[Table]:
+        reach = self.reach
+        for start in range(0, max(1, features.shape[1]), CHUNK):
             first = max(0, start - reach)
-            chunk = self._forward(features[:, first : start + CHUNK + reach])
-            outputs[:, start : start + CHUNK] = chunk[:, start - first :][:, :CHUNK]
-        return outputs
+            state = self._forward(features[:, first : start + CHUNK + reach])
+            yield state[:, start - first :][:, :CHUNK]
 
     def _forward(self, features: Table) -> Table:
         state = _affine(self.entry, features)
@@ -62,7 +81,7 @@ class Network:
             after[:, -step:], after[:, :-step] = 0, here[:, step:]
             np.maximum(np.matmul(spread, stacked, out=state), 0, out=hidden[:-1])
             here += np.matmul(mix, hidden, out=state)
-        return _affine(self.exit, here)
+        return here
 
 
 def _affine(matrix: Table, columns: Table) -> Table:

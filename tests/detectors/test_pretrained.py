@@ -12,8 +12,8 @@ from sklearn.metrics import f1_score
 import afplug
 from afplug import Recording
 from afplug.evaluation import score_detections
-from afplug_detectors import pretrained
-from afplug_detectors.smoothing import steady
+from afplug_detectors import _model
+from afplug_detectors._smoothing import fused_lasso
 from afplug_detectors.training.held_out import HeldOut
 from afplug_detectors.training.sources import Source
 from tests.recording.test_recording import WatchedSignal
@@ -35,15 +35,15 @@ def test_a_strip_in_af_is_one_whole_episode(seconds, seed):
 
 @pytest.mark.parametrize("with_ecg", [False, True])
 def test_onsets_are_sharp_and_a_short_episode_is_found(with_ecg):
-    heart = afplug.simulate(600, af=[(100, 250), (400, 420)])
-    found = afplug.detect(heart.with_beats() if with_ecg else Recording.from_beats(heart.beats))
+    patient = afplug.simulate(600, af=[(100, 250), (400, 420)])
+    found = afplug.detect(patient.with_beats() if with_ecg else Recording.from_beats(patient.beats))
     assert_allclose([(e.start, e.end) for e in found.episodes], [(100, 250), (400, 420)], atol=4)
 
 
 @pytest.mark.parametrize("with_ecg", [False, True])
 def test_frequent_ectopy_is_not_af(with_ecg):
-    heart = afplug.simulate(600, ectopy=0.3)
-    found = afplug.detect(heart.with_beats() if with_ecg else Recording.from_beats(heart.beats))
+    patient = afplug.simulate(600, ectopy=0.3)
+    found = afplug.detect(patient.with_beats() if with_ecg else Recording.from_beats(patient.beats))
     assert found.verdict == "no_af"
 
 
@@ -58,7 +58,7 @@ def test_a_long_signal_is_read_in_blocks_with_the_same_result(monkeypatch):
     signal = WatchedSignal(np.tile(hour, 9))
     in_blocks = afplug.detect(Recording.from_ecg(signal, 360))
     assert max(stop - start for start, stop in signal.reads) < len(signal) / 2
-    monkeypatch.setattr(pretrained, "BLOCK", 10**9)
+    monkeypatch.setattr(_model, "BLOCK", 10**9)
     monkeypatch.setattr("afplug.recording._beats.BLOCK", 10**9)
     whole = afplug.detect(Recording.from_ecg(signal, 360))
     assert len(whole.episodes) == 9
@@ -124,11 +124,11 @@ def test_the_weights_are_small_plain_arrays():
 
 
 @given(st.integers(1, 9), st.floats(0.1, 6), st.floats(-2, 2), st.integers(0, 999))
-def test_steady_cut_at_any_level_is_the_best_two_state_path(n, penalty, level, seed):
+def test_the_fused_lasso_cut_at_any_level_is_the_best_two_state_path(n, penalty, level, seed):
     odds = np.random.default_rng(seed).normal(0, 3, n)
 
     def merit(path):
         return (odds - level) @ path - penalty * np.abs(np.diff(path)).sum()
 
     best = max(merit(np.array(path)) for path in itertools.product([0, 1], repeat=n))
-    assert merit((steady(odds, penalty) > level).astype(int)) == pytest.approx(best)
+    assert merit((fused_lasso(odds, penalty) > level).astype(int)) == pytest.approx(best)

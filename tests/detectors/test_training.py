@@ -1,15 +1,13 @@
 import numpy as np
 import pytest
 
-from afplug_beats.network import Network
-from afplug_detectors.pretrained import REACH
-from afplug_detectors.training.held_out import folder_of
-from afplug_detectors.training.sources import N_FOLDS, UNAUDITED, sources
+from afplug_detectors._shipped import N_FOLDS, shipped
+from afplug_detectors.training.sources import UNAUDITED, sources
 
 
 def test_a_fitted_network_learns_and_repeats_itself():
     pytest.importorskip("torch")
-    from afplug_detectors.training.fitting import Example, fit_network
+    from afplug_detectors.training.fitting import Architecture, Example, Schedule, fit_network
 
     def example(rng):
         features = rng.normal(5, 3, (2, 64)).astype(np.float32)
@@ -20,7 +18,7 @@ def test_a_fitted_network_learns_and_repeats_itself():
         def draw(rng):
             return [example(rng) for _ in range(2000)]
 
-        return fit_network(draw, channels=8, dilations=(2,), rounds=4, seed=0, learning_rate=0.03)
+        return fit_network(draw, Architecture(8, (2,)), Schedule(learning_rate=0.03), 4, seed=0)
 
     network, (features, labels, _) = fit(), example(np.random.default_rng(1))
     assert np.mean((network(features) > 0) == labels) > 0.9
@@ -42,6 +40,6 @@ def test_the_test_sets_are_no_source_of_training(database):
 
 
 @pytest.mark.parametrize("fold", [*range(N_FOLDS), None])
-@pytest.mark.parametrize("name", ["measures", "waveform"])
-def test_blocks_overlap_by_as_much_as_the_networks_see(fold, name):
-    assert Network.load(folder_of(fold) / f"{name}.npz").dilations.sum() == REACH
+def test_the_two_ecg_networks_need_the_same_overlap_of_blocks(fold):
+    networks = shipped(fold).networks
+    assert networks["measures"].reach == networks["waveform"].reach

@@ -13,13 +13,11 @@ import os
 
 from afplug_beats import qrs_net
 from afplug_beats.network import Network
-from afplug_detectors.pretrained import CALIBRATION
+from afplug_detectors._shipped import N_FOLDS, SETTINGS, folder_of
 from afplug_detectors.training.beat_recipe import train_beats
 from afplug_detectors.training.calibration import calibrate
 from afplug_detectors.training.ecg_recipe import train_measures, train_waveform
-from afplug_detectors.training.held_out import folder_of
 from afplug_detectors.training.rhythm_recipe import train_rhythm
-from afplug_detectors.training.sources import N_FOLDS
 
 STEPS = ("beats", "rhythm", "measures", "waveform", "calibration")
 
@@ -46,7 +44,8 @@ def main() -> None:
         if "waveform" in steps:
             train_waveform(fold).save(folder / "waveform.npz")
     if "calibration" in steps:
-        CALIBRATION.write_text(json.dumps(calibrate()) + "\n")
+        settings = json.loads(SETTINGS.read_text()) | {"calibration": calibrate()}
+        SETTINGS.write_text(json.dumps(settings, indent=2) + "\n")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from afplug_beats.filters import reduce_rate
 from afplug_beats.network import Network
 from afplug_beats.qrs_net import COMPLEX
 from afplug_detectors.training import noise
-from afplug_detectors.training.fitting import Example, fit_network
+from afplug_detectors.training.fitting import Architecture, Example, Schedule, fit_network
 from afplug_detectors.training.sources import POOR_BEATS, Source, draw_lead, outside
 from afplug_detectors.training.synthetic import draw_ecg
 
@@ -44,9 +44,7 @@ def train_beats(fold: int | None = None, rounds: int = 8) -> Network:
         return [example for example in map(_example, strips) if example.labels.size]
 
     examples = [example for _ in range(6) for example in draw()]
-    return fit_network(
-        lambda _: examples, channels=32, dilations=(1, 2, 4, 8, 1), rounds=rounds, seed=1
-    )
+    return fit_network(lambda _: examples, Architecture(32, (1, 2, 4, 8, 1)), Schedule(), rounds, 1)
 
 
 def holter_strip(source: Source, rng: np.random.Generator) -> Strip:

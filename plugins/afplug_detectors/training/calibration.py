@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from afplug_detectors.training.held_out import HeldOut
+from afplug_detectors._shipped import shipped
 from afplug_detectors.training.sources import DOUBTFUL_AF, UNAUDITED, rhythm_at, sources
 
 DATABASES = {
@@ -28,7 +28,8 @@ def calibrate() -> dict[str, list[float]]:
             if recording.name in DOUBTFUL_AF:
                 continue
             unaided = recording.with_beats() if source.leads else recording
-            times, steadied = HeldOut(source.fold).uncalibrated(unaided)
+            spans, steadied = shipped(source.fold).smoothed_logits(unaided, network)
+            times = spans.mean(axis=0)
             rhythm = rhythm_at(recording, times)
             known = np.flatnonzero(~np.isnan(steadied) & (rhythm != ""))
             if len(known := known[:: len(known) // MOST_BEATS + 1]):

@@ -15,8 +15,7 @@ from scipy.signal import lfilter
 import afplug
 from afplug.base import FloatArray
 from afplug_beats.network import Table
-from afplug_detectors.beat_shape import beat_shapes
-from afplug_detectors.pretrained import FEWEST_INTERVALS
+from afplug_detectors._morphology import beat_shapes
 from afplug_detectors.training import noise
 from afplug_detectors.training.lookalikes import draw_lookalike
 from afplug_detectors.training.sources import DOUBTFUL_AF, Source, draw_lead, rhythm_at, sources
@@ -37,6 +36,7 @@ CUTS = {
 }
 DRAWN_CUTS = 12000  # ECGs drawn on ltafdb's rhythms
 LOOKALIKE_CUTS = 3000  # drawn pacing and flutter
+FEWEST_INTERVALS = 5
 NO_FOLD = -1
 RETIMED = 0.15  # of the cuts in sinus rhythm or AF
 

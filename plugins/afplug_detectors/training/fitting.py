@@ -1,9 +1,10 @@
-"""Fits the weights of a `Network` with torch."""
+"""The training loop of a `Network`, in torch: from scratch, or on from given weights."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,6 @@ from afplug_beats.network import Network, Table
 
 log = logging.getLogger(__name__)
 
-STEPS_PER_BATCH = 4096
-
 
 class Example(NamedTuple):
     """One sequence. A weight of 0 marks a step whose label is not known."""
@@ -25,76 +24,116 @@ class Example(NamedTuple):
     weights: Table  # shape (outputs, n)
 
 
+class Architecture(NamedTuple):
+    channels: int
+    dilations: Sequence[int]
+
+
+class Schedule(NamedTuple):
+    learning_rate: float = 4e-3  # at the end of the warm-up; it then falls linearly to 0
+    weight_decay: float = 0.05
+    dropout: float = 0.0
+    batch_steps: int = 4096
+    anchor: float = 0.0  # the weight of an L2 penalty on the distance from the initial weights
+
+
+Sampler = Callable[[np.random.Generator], Sequence[Example]]
+
+
 def fit_network(
-    draw: Callable[[np.random.Generator], Sequence[Example]],
-    *,
-    channels: int,
-    dilations: Sequence[int],
-    rounds: int,
-    seed: int,
-    learning_rate: float = 4e-3,
-    weight_decay: float = 0.05,
-    dropout: float = 0.0,
+    sample: Sampler, architecture: Architecture, schedule: Schedule, epochs: int, seed: int
 ) -> Network:
-    """Train for `rounds` passes, each over the fresh examples that `draw` gives."""
+    *_, network = train(sample, architecture, schedule, epochs, seed)
+    return network
+
+
+def train(
+    sample: Sampler, start: Architecture | Network, schedule: Schedule, epochs: int, seed: int
+) -> Iterator[Network]:
+    """The network after each epoch, which is a pass over the fresh examples of `sample`."""
     rng = np.random.default_rng(seed)
-    torch.manual_seed(seed)
-    torch.set_num_threads(1)  # the same sums in the same order on every run
-    examples = draw(rng)
-    model = _Trainable(examples, channels, dilations, dropout)
+    examples = sample(rng)
+    with _reproducible(seed):
+        model = _Trainable(examples, start, schedule.dropout)
+    parameters = list(model.parameters())
+    initial = [parameter.detach().clone() for parameter in parameters]
     optimiser = torch.optim.AdamW(
-        model.parameters(), weight_decay=weight_decay, betas=(0.9, 0.99), fused=True
+        parameters, weight_decay=schedule.weight_decay, betas=(0.9, 0.99), fused=True
     )
-    for round_ in range(rounds):
-        batches, losses = list(_batches(examples if round_ == 0 else draw(rng))), []
-        for number, index in enumerate(rng.permutation(len(batches))):
-            progress = (round_ + (number + 0.5) / len(batches)) / rounds
-            optimiser.param_groups[0]["lr"] = learning_rate * min(progress / 0.05, 1 - progress)
-            features, labels, weights, present = _padded(batches[index])
-            errors = nn.functional.binary_cross_entropy_with_logits(
-                model(features, present), labels, weights, reduction="sum"
-            )
-            optimiser.zero_grad()
-            (errors / STEPS_PER_BATCH).backward()
-            nn.utils.clip_grad_norm_(model.parameters(), 0.5, foreach=True)
-            optimiser.step()
-            losses.append(errors.item() / STEPS_PER_BATCH)
-        log.info("round %d of %d: loss %.4f", round_ + 1, rounds, np.mean(losses))
-    return model.export()
+    for epoch in range(epochs):
+        batches = list(_batches(sample(rng) if epoch else examples, schedule.batch_steps))
+        losses = []
+        with _reproducible(seed + epoch + 1):
+            for number, index in enumerate(rng.permutation(len(batches))):
+                progress = (epoch + (number + 0.5) / len(batches)) / epochs
+                rate = schedule.learning_rate * min(progress / 0.05, 1 - progress)
+                optimiser.param_groups[0]["lr"] = rate
+                features, labels, weights, present = _padded(batches[index])
+                loss = nn.functional.binary_cross_entropy_with_logits(
+                    model(features, present), labels, weights, reduction="sum"
+                )
+                loss = loss / schedule.batch_steps
+                if schedule.anchor:
+                    distances = (
+                        (p - p0).square().sum() for p, p0 in zip(parameters, initial, strict=True)
+                    )
+                    loss = loss + schedule.anchor * sum(distances)
+                optimiser.zero_grad()
+                loss.backward()
+                nn.utils.clip_grad_norm_(parameters, 0.5, foreach=True)
+                optimiser.step()
+                losses.append(loss.item())
+        log.info("epoch %d of %d: loss %.4f", epoch + 1, epochs, np.mean(losses))
+        yield model.export()
+
+
+@contextmanager
+def _reproducible(seed: int) -> Iterator[None]:
+    """One thread adds in the same order on every run. The caller's torch settings are restored."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 class _Trainable(nn.Module):
-    """`Network`, with steps along the middle axis of a padded batch."""
+    """`Network`, with steps along the middle axis of a padded batch, and standardised inputs."""
 
     def __init__(
-        self, examples: Sequence[Example], channels: int, dilations: Sequence[int], dropout: float
+        self, examples: Sequence[Example], start: Architecture | Network, dropout: float
     ) -> None:
         super().__init__()
-        sample = np.hstack([example.features for example in examples[:: len(examples) // 999 + 1]])
+        chosen = examples[:: len(examples) // 999 + 1]
+        sample = np.hstack([example.features for example in chosen], dtype=np.float32)
         self.mean = torch.from_numpy(sample.mean(axis=1))
-        self.scale = torch.from_numpy(sample.std(axis=1) + 1e-3)
-        self.dilations, self.dropout = list(dilations), dropout
+        # A feature that hardly varies in a few examples must not get large steps in fine-tuning.
+        self.scale = torch.from_numpy(
+            sample.std(axis=1) + (0.3 if isinstance(start, Network) else 1e-3)
+        )
+        self.dilations, self.dropout = [int(step) for step in start.dilations], dropout
+        channels = start.channels
         self.entry = nn.Linear(len(sample), channels)
-        self.spread = nn.ModuleList(nn.Linear(3 * channels, channels) for _ in dilations)
-        self.mix = nn.ModuleList(nn.Linear(channels, channels) for _ in dilations)
+        self.spread = nn.ModuleList(nn.Linear(3 * channels, channels) for _ in self.dilations)
+        self.mix = nn.ModuleList(nn.Linear(channels, channels) for _ in self.dilations)
         self.exit = nn.Linear(channels, len(examples[0].labels))
+        if isinstance(start, Network):
+            self._copy_from(start)
 
     def forward(self, features: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
         state = self.entry((features - self.mean) / self.scale).relu() * present
-        with torch.autocast("cpu", torch.bfloat16):  # twice as fast, where the processor has it
-            state = self._blocks(state.bfloat16(), present.bfloat16())
-        return self.exit(state.float())
-
-    def _blocks(self, state: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
         for spread, mix, step in zip(self.spread, self.mix, self.dilations, strict=True):
             wide = nn.functional.pad(state, (0, 0, step, step))
             hidden = spread(torch.cat([wide[:, : -2 * step], state, wide[:, 2 * step :]], 2)).relu()
-            if self.dropout:  # whole channels, since neighbouring steps would give a value away
+            if self.dropout:  # whole channels, since neighbouring steps are nearly equal
                 hidden = hidden * nn.functional.dropout(
                     torch.ones_like(hidden[:, :1]), self.dropout
                 )
             state = torch.addcmul(state, mix(hidden), present)
-        return state
+        return self.exit(state)
 
     def export(self) -> Network:
         entry = _matrix(self.entry)
@@ -104,20 +143,31 @@ class _Trainable(nn.Module):
             entry=entry,
             spread=np.stack([_matrix(layer) for layer in self.spread]),
             mix=np.stack([_matrix(layer) for layer in self.mix]),
-            dilations=np.array(self.dilations),
+            dilations=np.array(self.dilations, dtype=np.int64),
             exit=_matrix(self.exit),
         )
+
+    def _copy_from(self, network: Network) -> None:
+        """The inverse of `export`."""
+        entry = network.entry.copy()
+        entry[:, -1] += entry[:, :-1] @ self.mean.numpy()
+        entry[:, :-1] *= self.scale.numpy()
+        layers = [self.entry, *self.spread, *self.mix, self.exit]
+        matrices = [entry, *network.spread, *network.mix, network.exit]
+        for layer, matrix in zip(layers, matrices, strict=True):
+            weight, bias = torch.tensor(matrix[:, :-1]), torch.tensor(matrix[:, -1])
+            layer.load_state_dict({"weight": weight, "bias": bias})
 
 
 def _matrix(layer: nn.Module) -> Table:
     return np.column_stack([parameter.detach().numpy() for parameter in layer.parameters()])
 
 
-def _batches(examples: Sequence[Example]) -> Iterator[list[Example]]:
+def _batches(examples: Sequence[Example], steps: int) -> Iterator[list[Example]]:
     """Sequences of like length together, so that little is padded."""
     rest = sorted(examples, key=_padded_length)
     while rest:
-        size = STEPS_PER_BATCH // _padded_length(rest[-1])
+        size = max(1, steps // _padded_length(rest[-1]))
         yield rest[-size:]
         del rest[-size:]
 

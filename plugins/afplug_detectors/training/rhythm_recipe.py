@@ -10,8 +10,8 @@ from scipy.ndimage import binary_opening
 
 from afplug.base import FloatArray
 from afplug_beats.network import Network
-from afplug_detectors.rr_irregularity import irregularity
-from afplug_detectors.training.fitting import Example, fit_network
+from afplug_detectors._irregularity import irregularity
+from afplug_detectors.training.fitting import Architecture, Example, Schedule, fit_network
 from afplug_detectors.training.lookalikes import draw_lookalike, with_premature_beats
 from afplug_detectors.training.sources import UNAUDITED, Source, outside
 
@@ -58,7 +58,7 @@ def train_rhythm(fold: int | None = None, rounds: int = 20) -> Network:
         return [example(length, rng) for length in lengths]
 
     dilations = (1, 2, 4, 8, 16, 32, 64, 1, 3)
-    return fit_network(draw, channels=32, dilations=dilations, rounds=rounds, seed=2)
+    return fit_network(draw, Architecture(32, dilations), Schedule(), rounds, seed=2)
 
 
 def _hand_held(fold: int | None) -> dict[str, list[FloatArray]]:

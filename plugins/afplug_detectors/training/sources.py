@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -14,8 +13,8 @@ from numpy.typing import NDArray
 
 import afplug
 from afplug.base import FloatArray
+from afplug_detectors._shipped import fold_of
 
-N_FOLDS = 4
 UNAUDITED = "ltafdb, unaudited"
 # In these afpdb records the publisher's automatic beats are often wrong, as plots of them show.
 POOR_BEATS = ("n09", "n24", "n27", "n28", "p33", "p34", "p40", "p44", "p45", "p46")
@@ -35,8 +34,7 @@ class Source:
 
     @cached_property
     def fold(self) -> int:
-        """Set by the subject alone, so that aftdb's cuts go with their ltafdb records."""
-        return zlib.crc32(str(self.recording.subject).encode()) % N_FOLDS
+        return fold_of(self.recording.subject)
 
     @cached_property
     def is_labelled(self) -> NDArray[np.bool_]:

@@ -1,4 +1,4 @@
-"""Turns log-odds that waver from beat to beat into steady stretches with sharp ends."""
+"""Smooths log-odds into piecewise constant stretches with sharp ends."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ from afplug.base import FloatArray, compiled
 
 
 @compiled
-def steady(odds: FloatArray, penalty: float) -> FloatArray:
-    """The series closest to `odds` in squares, when a step costs `penalty` times its height.
+def fused_lasso(logits: FloatArray, penalty: float) -> FloatArray:
+    """The series closest to `logits` in squares, when a step costs `penalty` times its height.
 
     Cut at any level, it gives the likeliest path of a two-state hidden Markov model with that
     threshold and a switching cost of `penalty`. So one pass serves every threshold, and n beats
     that exceed it by d become an episode if n d > 2 `penalty`. This is the one-dimensional fused
     lasso, solved in linear time by dynamic programming (Johnson 2013).
     """
-    n = len(odds)
+    n = len(logits)
     result, lowest, highest = np.empty(n), np.empty(n), np.empty(n)
     # The derivative of the cost so far is piecewise linear. These are its knots, as a deque, with
     # what each adds to the slope and to the intercept.
@@ -25,7 +25,7 @@ def steady(odds: FloatArray, penalty: float) -> FloatArray:
     for i in range(n):
         bound = penalty if i else 0.0
         floor = -penalty if i < n - 1 else 0.0  # the last value lies where the derivative is 0
-        slope, offset = 1.0, -odds[i] - bound
+        slope, offset = 1.0, -logits[i] - bound
         while first < stop and slope * knot[first] + offset <= floor:
             slope, offset, first = slope + slope_step[first], offset + offset_step[first], first + 1
         lowest[i] = (floor - offset) / slope
@@ -34,7 +34,7 @@ def steady(odds: FloatArray, penalty: float) -> FloatArray:
         first -= 1
         knot[first], slope_step[first], offset_step[first] = lowest[i], slope, offset + penalty
 
-        slope, offset = 1.0, -odds[i] + bound
+        slope, offset = 1.0, -logits[i] + bound
         while stop > first + 1 and slope * knot[stop - 1] + offset >= penalty:
             stop -= 1
             slope, offset = slope - slope_step[stop], offset - offset_step[stop]
