@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -16,6 +16,7 @@ from afplug._errors import InputError
 from afplug.recording import _signal, _spans
 from afplug.recording._beat_series import BeatSeries
 from afplug.recording._beats import DEFAULT_METHOD, scan
+from afplug.recording._leads import Lead, Leads, index_of
 from afplug.recording._spans import TOLERANCE, Rhythm
 from afplug.recording._types import BeatDetector, FloatArray, Signal
 
@@ -36,8 +37,8 @@ class Details(TypedDict, total=False):
 class Recording:
     """One ECG lead, or beat times, or both. Times are seconds from its start.
 
-    Make one with `afplug.read`, `from_ecg`, `from_rr` or `from_beats`. The last three take the
-    keywords of `with_details` too. A recording never changes: methods give a new one.
+    Make one with `afplug.read`, `from_ecg`, `from_leads`, `from_rr` or `from_beats`. The last four
+    take the keywords of `with_details` too. A recording never changes: methods give a new one.
 
     Attributes:
         duration: In seconds, gaps included.
@@ -63,6 +64,8 @@ class Recording:
     _given_beats: BeatSeries | None = None
     _given_gaps: ArrayLike = ()
     _unscanned: bool = False  # beats were given, so nothing has looked for missing signal
+    _marked_gaps: ArrayLike = ()  # those of a reader or the user, which hold for every lead
+    _leads: Leads | None = None  # where there are several
 
     @classmethod
     def from_ecg(
@@ -76,6 +79,37 @@ class Recording:
         if isinstance(source, _signal.ArraySignal):
             _signal.warn_if_implausible(source.samples)
         return cls(duration=len(source) / fs, fs=fs, _source=source).with_details(**details)
+
+    @classmethod
+    def from_leads(
+        cls,
+        millivolts: Mapping[str, ArrayLike | Signal],
+        fs: float | Sequence[float],
+        *,
+        prefer: str | None = None,
+        **details: Unpack[Details],
+    ) -> Recording:
+        """From simultaneous leads by name, each as `from_ecg` takes it, at one rate or one each.
+
+        It is a recording of the lead `prefer`, or else of the first. Where that is unreadable,
+        `afplug.detect` uses another. With `lead=` it is a recording of that lead, as `with_lead`
+        gives it.
+        """
+        if not hasattr(millivolts, "items") or not (signals := dict(millivolts.items())):
+            raise InputError("from_leads takes a dict from each lead's name to its samples")
+        names = [str(name) for name in signals]
+        rates = np.ravel(fs).tolist() * (1 if np.ndim(fs) else len(names))
+        if len(rates) != len(names):
+            raise InputError(f"there are {len(names)} leads but {len(rates)} sampling rates")
+        members = tuple(
+            Lead(name, _signal.checked_rate(rate), _signal.as_signal(signal))
+            for name, rate, signal in zip(names, rates, signals.values(), strict=True)
+        )
+        named = details.get("lead")
+        current = index_of((prefer or 0) if named is None else named, names)
+        details["lead"], rate, signal = members[current]
+        leads = Leads(members, current, named is not None) if len(members) > 1 else None
+        return replace(cls.from_ecg(signal, rate, **details), _leads=leads)
 
     @classmethod
     def from_rr(cls, seconds: ArrayLike, **details: Unpack[Details]) -> Recording:
@@ -130,7 +164,9 @@ class Recording:
         if not np.all(added[:, 0] <= added[:, 1]):
             raise InputError("a gap must be a (start, end) pair that does not end before it starts")
         beats, gaps = self._known()
-        gaps = _spans.crop(_spans.merge(np.concatenate([gaps, added])), 0.0, self.duration)
+        gaps = _spans.crop(_spans.union(gaps, added), 0.0, self.duration)
+        if len(added):
+            changes["_marked_gaps"] = _spans.union(self._marked_gaps, added)
         return replace(self, **changes, _given_beats=beats, _given_gaps=gaps)
 
     def with_beats(
@@ -147,8 +183,11 @@ class Recording:
         if times is None:
             if types is not None:
                 raise InputError("beat types need the times of their beats")
-            beats, gaps = self._find_beats(method or DEFAULT_METHOD)
-            return replace(self, _given_beats=beats, _given_gaps=gaps, _unscanned=False)
+            beats, gaps = self._find_beats(method := method or DEFAULT_METHOD)
+            leads = self._leads and replace(self._leads, beat_method=method)
+            return replace(
+                self, _given_beats=beats, _given_gaps=gaps, _unscanned=False, _leads=leads
+            )
         if method is not None:
             raise InputError("give beat times or a method to find them, not both")
         beats = BeatSeries.from_positions(times, types=types)
@@ -161,7 +200,46 @@ class Recording:
             samples = beats.times * self.fs
             if np.allclose(samples, np.rint(samples), rtol=0, atol=1e-4):  # keeps ties exact
                 beats = BeatSeries.from_positions(np.rint(samples), self.fs, types)
-        return replace(self, _given_beats=beats, _unscanned=self.fs is not None)
+        leads = self._leads and replace(self._leads, beat_method=None)
+        return replace(self, _given_beats=beats, _unscanned=self.fs is not None, _leads=leads)
+
+    def with_lead(self, lead: str | int) -> Recording:
+        """A copy with one of `leads`, by name or by number from 0, which no other will replace.
+
+        Beats that were given stay. Those that were found in the ECG are found anew.
+        """
+        index = index_of(lead, self.leads)
+        if self._leads is None:
+            return self
+        leads = replace(self._leads, current=index, named=True)
+        if index == self._leads.current:
+            return replace(self, _leads=leads)
+        name, fs, signal = leads[index]
+        if not len(signal):
+            raise InputError(f"lead {name!r} has no samples in this recording")
+        duration = len(signal) / fs
+        beats = self._given_beats if leads.beat_method is None else None
+        return replace(
+            self,
+            duration=duration,
+            fs=fs,
+            lead=name,
+            notes=tuple(note for note in self.notes if not note.endswith("(--lead)")),
+            _source=signal,
+            _leads=leads,
+            _given_beats=beats and beats.between(0.0, duration, 0.0),
+            _given_gaps=_spans.crop(_spans.as_spans(self._marked_gaps), 0.0, duration),
+            _unscanned=beats is not None,
+        )
+
+    @property
+    def leads(self) -> tuple[str, ...]:
+        """The names of the ECG leads, its own among them. One without a name has its number."""
+        if self._leads is None:
+            return () if self.fs is None else (self.lead or "0",)
+        names = [member.name for member in self._leads.members]
+        names[self._leads.current] = self.lead or names[self._leads.current]
+        return tuple(names)
 
     @cached_property
     def ecg(self) -> FloatArray | None:
@@ -186,9 +264,7 @@ class Recording:
         """Starts and ends, shape (n, 2), of missing signal and of over 3 s without a beat."""
         gaps = self._gaps_without_scan
         if self._unscanned and self._source is not None and self.fs is not None:
-            gaps = _spans.merge(
-                np.concatenate([gaps, _signal.missing_spans(self._source, self.fs)])
-            )
+            gaps = _spans.union(gaps, _signal.missing_spans(self._source, self.fs))
         return _signal.read_only(gaps)
 
     @cached_property
@@ -216,7 +292,7 @@ class Recording:
             raise InputError(
                 f"nothing lies from {start:g} to {end:g} s in a recording of {self.duration:g} s"
             )
-        return self._part(max(start, 0.0), min(end, self.duration), closed=False)
+        return self._part(max(start, 0.0), min(end, self.duration), closed=False, all_leads=True)
 
     def __repr__(self) -> str:
         content = f"ECG at {self.fs:g} Hz" if self.fs else f"{len(self.beats)} beats"
@@ -226,7 +302,9 @@ class Recording:
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in _NOT_PICKLED}
 
-    def _part(self, start: float, end: float, *, closed: bool) -> Recording:
+    def _part(
+        self, start: float, end: float, *, closed: bool, all_leads: bool = False
+    ) -> Recording:
         """A slice. A `closed` one lies within a run, and keeps the beats at both its ends."""
         beats, gaps = self._known()
         unscanned = self._unscanned and "gaps" not in vars(self)
@@ -256,6 +334,8 @@ class Recording:
             _unscanned=unscanned,
             _given_beats=beats,
             _given_gaps=_spans.crop(gaps, origin, origin + duration),
+            _marked_gaps=_spans.crop(_spans.as_spans(self._marked_gaps), origin, origin + duration),
+            _leads=self._leads.part(origin, duration) if all_leads and self._leads else None,
         )
         if beats is not None and len(beats.times) and not len(gaps) and not unscanned:
             vars(part).update(gaps=gaps, rr=beats.intervals)  # spares each window the search
@@ -267,7 +347,7 @@ class Recording:
         beats, gaps = self._beats_and_gaps
         if self.fs is not None and len(gaps):  # runs end on whole samples, and must not overlap
             gaps = np.column_stack([gaps[:, 0], np.maximum(gaps[:, 1], gaps[:, 0] + 2 / self.fs)])
-        gaps = _spans.merge(np.concatenate([gaps, beats.long_intervals(self.duration)]))
+        gaps = _spans.union(gaps, beats.long_intervals(self.duration))
         return np.minimum(gaps, self.duration)
 
     @cached_property
@@ -297,7 +377,7 @@ class Recording:
     @cached_property
     def _beats_and_gaps(self) -> tuple[BeatSeries, FloatArray]:
         if self._given_beats is None:
-            return self._find_beats(DEFAULT_METHOD)
+            return self._find_beats((self._leads and self._leads.beat_method) or DEFAULT_METHOD)
         return self._given_beats, _spans.as_spans(self._given_gaps)
 
     def _known(self) -> tuple[BeatSeries | None, FloatArray]:
@@ -309,12 +389,7 @@ class Recording:
         if self._source is None or self.fs is None:
             raise InputError("beats can only be found in an ECG, and this recording has none")
         samples, missing = scan(self._source, self.fs, method)
-        gaps = _spans.merge(np.concatenate([_spans.as_spans(self._given_gaps), missing]))
-        return BeatSeries.from_positions(samples, self.fs), gaps
+        return BeatSeries.from_positions(samples, self.fs), _spans.union(self._given_gaps, missing)
 
 
-_NOT_PICKLED = {
-    "ecg",
-    "_runs",
-    "_interpolated_run",
-}  # another process can load or derive these itself
+_NOT_PICKLED = {"ecg", "_runs", "_interpolated_run"}  # another process can derive these itself

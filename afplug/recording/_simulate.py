@@ -62,10 +62,10 @@ def simulate(
 
     times, types = _beats(duration, episodes, 60 / heart_rate, ectopy, beat_rng)
     clock = np.arange(round(duration * fs)) / fs
-    ecg = _f_waves(clock, f_wave_rng) * _inside(episodes, clock)
+    ecg = _f_waves(clock, f_wave_rng) * _spans.contains(episodes, clock)
     intervals = np.diff(times, prepend=times[0] - 60 / heart_rate)
     for time, kind, rr, in_af in zip(
-        times, types, intervals, _inside(episodes, times), strict=True
+        times, types, intervals, _spans.contains(episodes, times), strict=True
     ):
         near = slice(max(0, int((time - 0.3) * fs)), int((time + 0.7) * fs))
         for delay, width, height in _waves(kind, rr, in_af):
@@ -91,7 +91,7 @@ def _beats(
         variation = 0.025 * np.sin(2 * np.pi * (0.25 * now + breath))
         variation += 0.03 * np.sin(2 * np.pi * (0.03 * now + drift))
         rr = mean_rr * (1 + variation + rng.normal(0, 0.008))
-        if _inside(episodes, np.array([now + 0.3]))[0]:
+        if _spans.contains(episodes, np.array([now + 0.3]))[0]:
             rr = max(0.27, mean_rr / AF_SPEED_UP * (0.52 + rng.gamma(4, 0.12)))
         elif types[-1] == "V":  # a full compensatory pause
             rr = 2 * rr - (now - times[-2])
@@ -120,7 +120,3 @@ def _f_waves(clock: FloatArray, rng: np.random.Generator) -> FloatArray:
     cycles = np.interp(clock, knots, np.cumsum(rng.normal(6, 0.7, len(knots))) * 0.4)
     size = np.interp(clock, knots, rng.uniform(0.02, 0.06, len(knots)))
     return size * sum(np.sin(2 * np.pi * k * cycles) / k**1.5 for k in (1, 2, 3))
-
-
-def _inside(spans: FloatArray, times: FloatArray) -> np.typing.NDArray[np.bool_]:
-    return np.searchsorted(spans.ravel(), times, side="right") % 2 == 1

@@ -47,6 +47,32 @@ def merge(spans: ArrayLike, within: float = TOLERANCE) -> FloatArray:
     return np.column_stack([spans[opens, 0], reach[np.append(opens[1:], True)]])
 
 
+def union(*spans: ArrayLike) -> FloatArray:
+    return merge(np.concatenate([as_spans(own) for own in spans]))
+
+
+def difference(spans: FloatArray, others: FloatArray) -> FloatArray:
+    """The time in merged `spans` that is not in merged `others`."""
+    if not (len(spans) and len(others)):
+        return spans
+    end = float(spans[-1, 1])
+    return complement(union(complement(spans, end), crop(others, 0.0, end)), end)
+
+
+def intersection(spans: FloatArray, others: FloatArray) -> FloatArray:
+    """The time that is in both sets of merged spans."""
+    return difference(spans, difference(spans, others))
+
+
+def lengths(spans: FloatArray) -> FloatArray:
+    return spans[:, 1] - spans[:, 0]
+
+
+def contains(spans: FloatArray, times: ArrayLike) -> NDArray[np.bool_]:
+    """Whether each time lies in one of the merged spans."""
+    return np.searchsorted(spans.ravel(), np.asarray(times), side="right") % 2 == 1
+
+
 def complement(spans: FloatArray, duration: float) -> FloatArray:
     """The time from 0 to `duration` that merged `spans` leave."""
     rest = np.concatenate([[0.0], spans.ravel(), [duration]]).reshape(-1, 2)
@@ -66,9 +92,8 @@ def overlap(spans: FloatArray, start: ArrayLike, end: ArrayLike) -> FloatArray:
     """The seconds that merged `spans` share with each stretch from `start` to `end`."""
     if not len(spans):
         return np.zeros(np.shape(start))
-    lengths = spans[:, 1] - spans[:, 0]
-    total = np.cumsum(lengths)
-    passed = np.column_stack([total - lengths, total]).ravel()
+    total = np.cumsum(seconds := lengths(spans))
+    passed = np.column_stack([total - seconds, total]).ravel()
     edges = spans.ravel()
     return np.interp(np.asarray(end), edges, passed) - np.interp(np.asarray(start), edges, passed)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -90,21 +91,31 @@ def ecg_recording(
     start_time: datetime | None = None,
     notes: Iterable[str] = (),
 ) -> Recording:
-    """The recording of the lead that `choose_lead` gives."""
+    """The recording of the lead that `choose_lead` gives, with the other ECG leads at hand."""
     for channel in channels:
         if channel.has_ecg_rate:
             check_duration(len(channel.signal) / channel.fs)
     chosen, why = choose_lead(path, channels, lead)
     if not len(chosen.signal):
         raise InputError("it holds no samples; export or copy it again")
-    signal = chosen.signal
-    return Recording.from_ecg(
-        signal.read(0, len(signal)) if isinstance(signal, LoadedSignal) else signal,
-        chosen.fs,
-        lead=chosen.name or None,
-        start_time=start_time,
-        notes=[*notes, *chosen.notes, *why],
-    )
+    recording = with_leads(chosen, channels, _by_name(channels), named=lead is not None)
+    return recording.with_details(start_time=start_time, notes=[*notes, *chosen.notes, *why])
+
+
+def with_leads(
+    chosen: Channel, channels: Sequence[Channel], leads: Sequence[Channel], *, named: bool
+) -> Recording:
+    """A recording of `chosen` that can switch to any of `leads`. All are among `channels`."""
+    labels = _labels(channels)
+    label = labels[chosen]
+    kept = {chosen, *(c for c in leads if labels[c] != label)}  # a name may be another's number
+    labelled = {labels[channel]: channel for channel in channels if channel in kept}
+    signals: dict[str, Signal | FloatArray] = {name: c.signal for name, c in labelled.items()}
+    if isinstance(chosen.signal, LoadedSignal):
+        signals[label] = chosen.signal.read(0, len(chosen.signal))
+    rates = [channel.fs for channel in labelled.values()]
+    recording = Recording.from_leads(signals, rates, prefer=label, lead=label if named else None)
+    return recording.with_details(lead=chosen.name or None)
 
 
 def choose_lead(
@@ -138,8 +149,9 @@ def choose_lead(
         warn(path, "nothing names the signal as an ECG, and it shows no clear QRS complexes")
     if len(leads) == 1:
         return chosen, []
-    why = "" if chosen is usual else f", as it is clearly cleaner than {_label(usual, channels)}"
-    return chosen, [f"lead {_label(chosen, channels)} chosen of {len(leads)}{why} (--lead)"]
+    labels = _labels(channels)
+    why = "" if chosen is usual else f", as it is clearly cleaner than {labels[usual]}"
+    return chosen, [f"lead {labels[chosen]} chosen of {len(leads)}{why} (--lead)"]
 
 
 def position_of(lead: str | int, names: Sequence[str]) -> int:
@@ -176,14 +188,20 @@ def _looks_like_ecg(channel: Channel) -> bool:
     return _clarity(channel) >= LIKE_AN_ECG and not is_smooth(channel.signal, channel.fs)
 
 
-def _ecg_leads(channels: Sequence[Channel]) -> list[Channel]:
+def _by_name(channels: Sequence[Channel]) -> list[Channel]:
+    """The channels that may be ECG leads, as far as can be told without reading them."""
     kinds = [channel.kind for channel in channels]
-    if "ecg" in kinds:
-        leads = [channel for channel, kind in zip(channels, kinds, strict=True) if kind == "ecg"]
+    wanted = {"ecg"} if "ecg" in kinds else {"anonymous"} if "other" in kinds else {*kinds}
+    return [channel for channel, kind in zip(channels, kinds, strict=True) if kind in wanted]
+
+
+def _ecg_leads(channels: Sequence[Channel]) -> list[Channel]:
+    leads = _by_name(channels)
+    if leads and leads[0].kind == "ecg":
         return [channel for channel in leads if len(channel.signal)] or leads
-    if "other" not in kinds:
-        return [c for c in channels if not is_smooth(c.signal, c.fs)]
-    return [c for c in channels if c.kind == "anonymous" and _looks_like_ecg(c)]
+    if all(channel.kind != "other" for channel in channels):
+        return [channel for channel in leads if not is_smooth(channel.signal, channel.fs)]
+    return [channel for channel in leads if _looks_like_ecg(channel)]
 
 
 def _vetted(path: Path, channel: Channel) -> Channel:
@@ -206,9 +224,10 @@ def _wrong_rate(channel: Channel) -> str:
     )
 
 
-def _label(channel: Channel, channels: Sequence[Channel]) -> str:
-    unique = channel.name and sum(other.name == channel.name for other in channels) == 1
-    return channel.name if unique else str(channels.index(channel))
+def _labels(channels: Sequence[Channel]) -> dict[Channel, str]:
+    """Each channel's name or, if it has none of its own, its number."""
+    counts = Counter(channel.name for channel in channels)
+    return {c: c.name if c.name and counts[c.name] == 1 else str(n) for n, c in enumerate(channels)}
 
 
 def probes(signal: Signal, size: int) -> list[FloatArray]:

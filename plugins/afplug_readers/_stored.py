@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -161,6 +162,26 @@ class LoadedSignal:
         millivolts -= self.zero
         millivolts /= self.gain
         return millivolts
+
+
+@dataclass(frozen=True, eq=False)
+class DeferredSignal:
+    """Millivolts that are loaded when they are first needed."""
+
+    load: Callable[[], FloatArray]
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def read(self, start: int, stop: int) -> FloatArray:
+        return self._samples[start:stop]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LoadedSignal, (self._samples,)
+
+    @cached_property
+    def _samples(self) -> FloatArray:
+        return self.load()
 
 
 class Piece(NamedTuple):

@@ -12,7 +12,7 @@ from PIL import Image
 
 from afplug import InputError, Recording
 from afplug_readers._checks import check_size, warn
-from afplug_readers._leads import Channel, choose_lead, position_of
+from afplug_readers._leads import Channel, choose_lead, position_of, with_leads
 from afplug_readers.digitiser import _pdf, _scale
 from afplug_readers.digitiser._joining import RATE, Lead, leads_of
 from afplug_readers.digitiser._labels import STANDARD
@@ -47,7 +47,7 @@ def digitise(
     pieces, layout_notes = lay_out(sheets, [scales[sheet].speed for sheet in sheets])
     if not pieces:
         raise InputError("none of its lines is long enough to be a lead; export it again")
-    chosen, channel, why = _choose(path, leads_of(pieces, scales), lead, speed is None)
+    chosen, recording, why = _choose(path, leads_of(pieces, scales), lead, speed is None)
     if overlay is not None:
         write_overlay(pieces, chosen.pieces, overlay)
     used = list(dict.fromkeys(piece.sheet for piece in chosen.pieces))
@@ -55,10 +55,8 @@ def digitise(
     notes = [f"digitised from the {how} of {_count(len(chosen.pieces), 'row')}"]
     notes[0] += f" on {len(used)} pages" if len(used) > 1 else ""
     notes += [note for sheet in used for note in (scales[sheet].note, *sheet.notes)]
-    notes += [*layout_notes, *channel.notes, *why]
-    return Recording.from_ecg(
-        channel.signal, RATE, lead=chosen.name or None, notes=dict.fromkeys(notes)
-    )
+    notes += [*layout_notes, *why]
+    return recording.with_details(notes=dict.fromkeys(notes))
 
 
 def _count(number: int, noun: str) -> str:
@@ -149,23 +147,24 @@ def _on_ecg_paper(path: Path, sheets: list[Sheet], speed: float | None) -> list[
 
 def _choose(
     path: Path, leads: list[Lead], wanted: str | int | None, trust_times: bool
-) -> tuple[Lead, Channel, list[str]]:
+) -> tuple[Lead, Recording, list[str]]:
     """The lead that the user named, or else the best of the longest."""
     if all(lead.name in STANDARD for lead in leads):
         leads = sorted(leads, key=lambda lead: STANDARD.index(lead.name))
     longest = max(lead.seconds for lead in leads)
-    if wanted is not None:
-        rivals = [leads[position_of(wanted, [lead.name for lead in leads])]]
-    else:
-        rivals = [lead for lead in leads if lead.seconds > 0.8 * longest]
+    named = None if wanted is None else leads[position_of(wanted, [lead.name for lead in leads])]
+    rivals = [lead for lead in leads if lead.seconds > 0.8 * longest or lead is named]
     channels = []
     for lead in rivals:
         signal, breaks = lead.signal(trust_times=trust_times)
         notes = [f"its rows do not run on in {_count(breaks, 'place')}"] if breaks else []
         channels.append(Channel(lead.name, RATE, signal, notes=tuple(notes)))
-    channel, why = choose_lead(path, channels, None) if len(rivals) > 1 else (channels[0], [])
+    channel, why = channels[rivals.index(named) if named else 0], list[str]()
+    if named is None and len(rivals) > 1:
+        channel, why = choose_lead(path, channels, None)
     if wanted is None and len(rivals) == 1 < len(leads):
         why.append(f"lead {channel.name} chosen of {len(leads)}, as it is the longest (--lead)")
     if len(leads) > 1 and longest < RHYTHM_SECONDS:
         why.append(f"the report has no rhythm strip: no lead lasts over {longest:.1f} s")
-    return rivals[channels.index(channel)], channel, why
+    recording = with_leads(channel, channels, channels, named=named is not None)
+    return rivals[channels.index(channel)], recording, [*channel.notes, *why]

@@ -52,7 +52,8 @@ def recording_from(
         else _inferred(table, named, fs, unit)
     )
     if content == "ecg":
-        return ecg_from(table, columns, named=named is not None, fs=fs, unit=unit)
+        others = [] if named is None else _columns_for_leads(table)
+        return ecg_from(table, columns, named=named is not None, fs=fs, unit=unit, others=others)
     if len(columns) > 1:
         if _share_a_series(table, columns):
             raise InputError(SEVERAL_A_ROW)
@@ -76,7 +77,7 @@ def _columns_for(table: Table, content: str, named: int | None) -> list[int]:
         return [named]
     unnamed = _unnamed(table)
     if content == "ecg":
-        columns = table.having("ecg") or _maybe_leads(table, unnamed)
+        columns = _columns_for_leads(table)
     elif content == "rr":
         unnamed = unnamed or table.having("ecg", "time")
         fitting = [n for n in unnamed if fitting_unit(table.columns[n].present)]
@@ -86,6 +87,10 @@ def _columns_for(table: Table, content: str, named: int | None) -> list[int]:
     if not columns and len(table.columns) == 1 and table.columns[0].role != "rate":
         return [0]
     return columns or _refuse(table)
+
+
+def _columns_for_leads(table: Table) -> list[int]:
+    return table.having("ecg") or _maybe_leads(table, _unnamed(table))
 
 
 def _inferred(

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from afplug.base import FloatArray, Signal
 from afplug_readers import _leads
 from afplug_readers._checks import settled_rate, warn
 from afplug_readers._leads import HIGHEST_RATE, LOWEST_RATE, Channel, ecg_recording, kind_of
-from afplug_readers._stored import LoadedSignal, Piece, PiecedSignal
+from afplug_readers._stored import DeferredSignal, LoadedSignal, Piece, PiecedSignal
 from afplug_readers._units import COUNTS, MILLIVOLTS, SECONDS, unit_named
 from afplug_readers.table import _clock
 from afplug_readers.table._columns import Table, Values
@@ -23,9 +25,18 @@ LEAST_SPAN, MOST_SPAN = 0.02, 20.0
 
 
 def ecg_from(
-    table: Table, leads: list[int], *, named: bool, fs: float | None, unit: str | None
+    table: Table,
+    leads: list[int],
+    *,
+    named: bool,
+    fs: float | None,
+    unit: str | None,
+    others: Iterable[int] = (),
 ) -> Recording:
-    """The best of the columns `leads`, or the only one if the user `named` it."""
+    """The best of the columns `leads`, or the only one if the user `named` it.
+
+    The `others` are then leads too, which are loaded only if they are asked for.
+    """
     if len(leads) > MOST_LEADS:
         raise InputError(
             f"it has {len(leads)} series, too many for the leads of one ECG; name one with --lead"
@@ -65,8 +76,17 @@ def ecg_from(
         Channel(_lead_name(table, index), rate, _with_gaps(signal, sampling))
         for index, signal in zip(leads, scaled, strict=True)
     ]
-    lead = 0 if named else None
+    columns = sorted({*leads, *others})
+    for place, index in enumerate(columns):
+        if index not in leads:
+            deferred = DeferredSignal(partial(_column, table, index, fs, unit))
+            channels.insert(place, Channel(_lead_name(table, index), rate, deferred))
+    lead = columns.index(leads[0]) if named else None
     return ecg_recording(table.path, channels, lead, start_time=start_time, notes=notes)
+
+
+def _column(table: Table, index: int, fs: float | None, unit: str | None) -> FloatArray:
+    return np.asarray(ecg_from(table, [index], named=True, fs=fs, unit=unit).ecg)
 
 
 def _timing(
