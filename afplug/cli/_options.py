@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from afplug._errors import InputError, InputWarning, PluginError
+from afplug._files import check_writable
 from afplug._text import printable
 
 
@@ -55,8 +56,10 @@ def plain_errors() -> Iterator[None]:
 
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
-    """Stop if an output is an input, by any name, or is another output."""
+    """Stop if an output is an input, by any name, or is another output or a folder."""
     targets = [output.expanduser() for output in outputs if output is not None]
+    for target in targets:
+        check_writable(target)
     for path, count in Counter(map(os.path.realpath, targets)).items():
         if count > 1:
             raise InputError(f"two outputs have the same path, {path}; give each its own")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import os
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
 from afplug._errors import InputError
@@ -33,9 +33,8 @@ class Outputs:
         counts = Counter(file.stem for file in files)
         if not self._asked() or not (alike := [file for file in files if counts[file.stem] > 1]):
             return self
-        top = os.path.commonpath([file.absolute().parent for file in alike])
-        names = {f: "-".join(f.absolute().relative_to(top).parts).replace(".", "-") for f in alike}
-        return replace(self, names=names)
+        names = _distinct_names([file.absolute() for file in alike])
+        return replace(self, names=dict(zip(alike, names, strict=True)))
 
     def check(self, n_files: int) -> None:
         for option, template in self._asked().items():
@@ -62,3 +61,10 @@ class Outputs:
 
     def _asked(self) -> dict[str, Path]:
         return {option: path for option, path in vars(self).items() if isinstance(path, Path)}
+
+
+def _distinct_names(files: Sequence[PurePath]) -> list[str]:
+    """Each absolute path below the folder that all share. Paths on two drives share none."""
+    shared = (top for top in files[0].parents if all(top in file.parents for file in files))
+    depth = len(next(shared, PurePath()).parts)
+    return [re.sub(r"[:\\/]+-?|\.", "-", "-".join(f.parts[depth:]).lstrip("\\/")) for f in files]

@@ -25,6 +25,8 @@ def check_overlay(target: str | os.PathLike[str], source: Path) -> None:
     path = Path(target).expanduser()
     if path.suffix.lower() != ".png":
         raise InputError(f"the overlay is a PNG; give {path.name} the suffix .png")
+    if path.is_dir():
+        raise InputError(f"the overlay {path} cannot be written (it is a folder)")
     if path.exists() and path.samefile(source):
         raise InputError("the overlay would overwrite the report itself; give it another name")
 
