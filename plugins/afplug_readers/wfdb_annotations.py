@@ -12,6 +12,7 @@ from afplug import InputError, Recording
 from afplug_readers._checks import DAY, MOST_DAYS, check_duration, check_size, settled_rate, warn
 from afplug_readers._wfdb.annotation_codes import (
     BEAT_CODES,
+    RHYTHM,
     ST_CHANGE,
     T_CHANGE,
     Annotations,
@@ -21,6 +22,7 @@ from afplug_readers._wfdb.annotation_codes import (
 from afplug_readers._wfdb.header import header_beside, read_header, record_files
 
 LARGEST_FILE = 2**28  # bytes
+_LABEL = r"\([A-Z][A-Z0-9/_+-]*"  # such as "(AFIB"
 
 
 class WFDBAnnotationReader:
@@ -107,11 +109,25 @@ def _gaps(found: Annotations, rate: float) -> list[tuple[float, float]]:
 
 def _rhythms(found: Annotations, rate: float, end: float) -> list[tuple[float, float, str]]:
     """A label lasts until the next, and the last until the annotations stop."""
-    changes = [
-        (max(0.0, found.samples[index] / rate), text[1:])
-        for index, text in found.texts
-        if text.startswith("(") and found.codes[index] not in (ST_CHANGE, T_CHANGE)
-    ]
+    changes = [(max(0.0, found.samples[n] / rate), label) for n, label in _rhythm_labels(found)]
     changes.sort(key=lambda change: change[0])
     ends = [min(start, end) for start, _ in changes[1:]] + [end]
     return [(a, b, label) for (a, label), b in zip(changes, ends, strict=False) if b > a]
+
+
+def _rhythm_labels(found: Annotations) -> list[tuple[int, str]]:
+    """The labels of the rhythm changes ("+"), each with the index of its annotation.
+
+    Any other text is a comment, even in brackets. Only a file without rhythm changes may have its
+    labels on beats or notes.
+    """
+    labels = [
+        (index, text[1:].removesuffix(")"))
+        for index, text in found.texts
+        if found.codes[index] == RHYTHM and re.fullmatch(rf"\([^)]+|{_LABEL}\)", text)
+    ]
+    return labels or [
+        (index, text[1:])
+        for index, text in found.texts
+        if found.codes[index] not in (ST_CHANGE, T_CHANGE) and re.fullmatch(_LABEL, text)
+    ]

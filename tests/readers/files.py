@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
 import afplug
 
@@ -26,6 +28,12 @@ def rr_ms(af=True):
 
 def noise(count, seed=0):
     return np.random.default_rng(seed).normal(0, 0.2, count).round(3)
+
+
+def seeds(count):
+    """Run a test with `count` seeds. A smaller seed is no simpler a case, so none is shrunk."""
+    options = settings(phases=[Phase.generate], max_examples=count)
+    return lambda test: options(given(seed=st.integers(0, 2**32))(test))
 
 
 def saved(folder, content, name="file.txt", encoding="utf-8"):

@@ -8,13 +8,11 @@ from functools import cache
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 from scipy.io import savemat
 
 import afplug
 from tests.readers import files
-from tests.readers.files import ecg, rr_ms, table
+from tests.readers.files import ecg, rr_ms, seeds, table
 from tests.readers.table.test_tables import ECG_TABLES, OPENSIGNALS, RR_TABLES, stamps
 
 HEADER = "r 2 250 1000 8:15:00 2/3/2024\nr.dat 212x2:1 200(3)/mV 12 0 0 0 0 II\nr.dat 212 200 12\n"
@@ -121,11 +119,6 @@ def damage(raw, seed):
     return bytes(raw), options[rng.integers(len(options))]
 
 
-def seeds(test):
-    """A smaller seed is no simpler a case, so there is nothing to shrink."""
-    return settings(phases=[Phase.generate], max_examples=25)(given(st.integers(0, 2**32))(test))
-
-
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("damaged")
@@ -138,7 +131,7 @@ def test_the_originals_are_readable(folder, name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-@seeds
+@seeds(25)
 def test_only_input_errors_come_out(folder, name, seed):
     raw, options = damage(originals(folder)[name], seed)
     path = files.saved(folder, raw, name)
@@ -157,7 +150,7 @@ def test_only_input_errors_come_out(folder, name, seed):
 
 
 @pytest.mark.parametrize("name", ["r.hea", "m.hea", "ecg.edf", "edf+d", "ishne", "npy"])
-@seeds
+@seeds(25)
 def test_what_stays_on_disk_can_be_read_to_its_end(folder, name, seed):
     path = files.saved(folder, damage(originals(folder)[name], seed)[0], f"lazy {name}")
     with warnings.catch_warnings(action="ignore"):

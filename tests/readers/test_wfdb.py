@@ -180,7 +180,13 @@ def test_the_parts_of_a_record_are_its_own_files(tmp_path):
 
 @pytest.mark.parametrize(
     ("clock", "time"),
-    [("8:04:00", "08:04:00"), ("13:5:0.5 0/0/0", "13:05:00"), ("0:00:00", None), ("", None)],
+    [
+        ("8:04:00", "08:04:00"),
+        ("13:5:0.5 0/0/0", "13:05:00"),
+        ("31:25", "00:31:25"),
+        ("0:00:00", None),
+        ("", None),
+    ],
 )
 def test_a_time_without_a_date_is_a_note_and_no_start(tmp_path, clock, time):
     afplug.write(afplug.simulate(12, fs=250), tmp_path / "r.hea")
@@ -197,3 +203,12 @@ def test_a_header_reads_the_same_however_an_editor_saved_it(tmp_path, encoding):
     header, _ = afplug.write(afplug.Recording.from_ecg(ecg(), 250), tmp_path / "r.hea")
     header.write_text(f"{header.read_text()}# geprüft\n", encoding, newline="\r\n")
     np.testing.assert_allclose(read(header).ecg, ecg())
+
+
+@pytest.mark.parametrize("symbol", ["+", "N", '"'])
+def test_a_comment_does_not_end_a_label_whichever_annotation_holds_them(tmp_path, symbol):
+    texts = ["", "(AFIB", "(patient woke)", "", "(N", ""]
+    symbols = ["N", symbol, symbol, "N", symbol, "N"]
+    samples = np.arange(6) * FS
+    wfdb.wrann("r", "atr", samples, symbols, aux_note=texts, fs=FS, write_dir=str(tmp_path))
+    assert read(tmp_path / "r.atr").rhythms == ((1, 4, "AFIB"), (4, 5, "N"))

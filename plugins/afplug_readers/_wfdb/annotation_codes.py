@@ -11,7 +11,7 @@ from afplug_readers._text import text_of
 
 # A word holds a code in its top six bits and, in the other ten, a step in time or a length.
 SKIP, AUX = 59, 63  # these and the codes between them are not annotations
-ST_CHANGE, T_CHANGE, LAST_CODE = 18, 19, 49
+ST_CHANGE, T_CHANGE, RHYTHM, LAST_CODE = 18, 19, 28, 49
 BEAT_CODES = dict(enumerate("NLRaVFJASEj/Q", 1)) | {
     25: "B", 30: "?", 34: "e", 35: "n", 38: "f", 41: "r",
 }  # fmt: skip

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import glob
 import re
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, time
 from pathlib import Path
 
 from afplug import InputError
@@ -16,10 +17,15 @@ LARGEST_HEADER = 2**24  # bytes
 DEFAULT_RATE = 250.0
 DEFAULT_GAIN = 200.0
 
-_NUMBER = r"[-+]?(?:\d{1,20}\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
+_NUMBER = r"[-+]?(?:\d{1,20}\.?\d*|\.\d+)(?:[eE][-+]?0*\d{1,2})?"
 _RECORD = (
     r"\S*?[^\s/](?:/(?P<segments>\d{1,9}))?\s+(?P<signals>\d{1,5})"
     rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S+)?(?:\s+(?P<frames>\d{{1,30}})(?:\s+(?P<clock>.*))?)?)?"
+)
+# HH:MM:SS, MM:SS or SS, as the WFDB library writes a time soon after midnight.
+_CLOCK = (
+    r"(?P<time>\d\d?(?::\d\d?){0,2})(?:\.(?P<fraction>\d*))?(?!\S)"
+    r"(?:\s+(?P<date>\d\d?/\d\d?/\d{4})(?!\S))?"
 )
 _SIGNAL = (
     r"(?P<file>\S+)\s+(?P<format>\d{1,3})(?:x(?P<count>\d{1,4}))?(?::(?P<skew>\d{1,9}))?"
@@ -55,7 +61,7 @@ class Header:
 
     def beside(self, name: str) -> Path:
         """A file that the header names. It may not point outside its own folder."""
-        if "\0" in name or Path(name).is_absolute() or ".." in Path(name).parts:
+        if "\0" in name or Path(name).anchor or ".." in Path(name).parts:
             raise InputError(
                 f"the header names {name!r}, outside its folder; put the file beside it"
             )
@@ -115,13 +121,13 @@ def read_header(path: Path) -> Header:
         signals = [_signal_line(line, path) for line in rest[: int(record["signals"])]]
     if len(segments or signals) < int(record["segments"] or record["signals"]):
         raise InputError(f"the header {path.name} has fewer lines than it claims; copy it again")
-    start_time = _start_time(record["clock"] or "")
+    start_time, notes = _start(record["clock"] or "")
     return Header(
         path=path.absolute(),
         fs=fs,
         frames=int(record["frames"] or 0),
         start_time=start_time,
-        notes=[] if start_time else _time_of_day(record["clock"] or ""),
+        notes=notes,
         signals=signals,
         segments=segments,
     )
@@ -156,23 +162,20 @@ def _signal_line(line: str, path: Path) -> SignalLine:
     )
 
 
-def _time_of_day(clock: str) -> list[str]:
-    """A note of the time that has no date. Midnight stands for a time that is not known."""
-    match = re.match(r"([01]?\d|2[0-3]):([0-5]?\d):([0-5]?\d)\b", clock)
-    if match is None or not any(map(int, match.groups())):
-        return []
-    time = ":".join(part.zfill(2) for part in match.groups())
-    return [f"it starts at {time} on an unknown date, so times are counted from its start"]
-
-
-def _start_time(clock: str) -> datetime | None:
-    """None without a date: a time of day alone would need an invented one."""
-    match = re.fullmatch(r"(\d+):(\d+):(\d+)(\.\d*)?\s+(\d+)/(\d+)/(\d{4})", clock)
-    if match is None:
-        return None
+def _start(clock: str) -> tuple[datetime | None, list[str]]:
+    """The start, or else a note of a time of day that has no date. No date is invented."""
+    if (match := re.match(_CLOCK, clock)) is None:
+        return None, []
+    hour, minute, second = map(int, ["0", "0", *match["time"].split(":")][-3:])
     try:
-        hour, minute, second, day, month, year = (int(match[n]) for n in (1, 2, 3, 5, 6, 7))
-        micro = int((match[4] or ".")[1:7].ljust(6, "0"))
-        return datetime(year, month, day, hour, minute, second, micro) if year < 9999 else None
-    except (ValueError, OverflowError):
-        return None
+        time_of_day = time(hour, minute, second, int((match["fraction"] or "")[:6].ljust(6, "0")))
+    except ValueError:
+        return None, []
+    with suppress(ValueError):
+        day, month, year = map(int, (match["date"] or "").split("/"))
+        if year < 9999:
+            return datetime.combine(date(year, month, day), time_of_day), []
+    if not hour + minute + second:  # midnight stands for a time that is not known
+        return None, []
+    note = f"it starts at {time_of_day:%H:%M:%S} on an unknown date"
+    return None, [f"{note}, so times are counted from its start"]

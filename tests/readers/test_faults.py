@@ -1,0 +1,15 @@
+"""Files that were once misread, each with its right result."""
+
+from datetime import datetime
+
+from tests.readers.files import read
+
+
+def test_a_comment_in_brackets_does_not_end_af(samples):
+    recording = read(samples / "faults/comment.atr")
+    assert recording.rhythms == ((0.4, recording.duration, "AFIB"),)
+
+
+def test_a_start_in_minutes_and_seconds(samples):
+    start = read(samples / "faults/after_midnight.hea").start_time
+    assert start == datetime(2020, 10, 10, 0, 31, 25)
