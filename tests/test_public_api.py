@@ -52,7 +52,9 @@ def describe(name, thing):
 def public_api():
     lines = {*describe("afplug", afplug), *describe(preprocessing.__name__, preprocessing)}
     for plugin in afplug.list_plugins():
-        if plugin.package == "afplug":
+        if plugin.package == "afplug" and plugin.kind == "datasets":
+            lines.add(f"datasets:{plugin.name}")  # used by name alone
+        elif plugin.package == "afplug":
             made = plugin.load()
             lines |= {*describe(f"{plugin.kind}:{plugin.name}", made)}
             if hasattr(made, "fit"):  # saved models name an estimator by its module

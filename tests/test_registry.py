@@ -14,7 +14,7 @@ def test_listing_imports_no_plugin_and_nothing_heavy():
     assert [name for name in loaded if name.startswith(("afplug_", "sklearn", "numpy"))] == []
 
 
-def test_all_five_kinds_are_there_with_unique_names():
+def test_all_six_kinds_are_there_with_unique_names():
     rows = afplug.list_plugins()
     assert {row.kind for row in rows} == {
         "features",
@@ -22,6 +22,7 @@ def test_all_five_kinds_are_there_with_unique_names():
         "beats",
         "readers",
         "detectors",
+        "datasets",
     }
     assert len({row.name for row in rows}) == len(rows)
 

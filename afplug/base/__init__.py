@@ -1,4 +1,4 @@
-"""The plugin contract: what an author subclasses or implements, for each of the five kinds."""
+"""The plugin contract: what an author subclasses or implements, for each of the six kinds."""
 
 import lazy_loader
 

@@ -1,5 +1,6 @@
 from ._compiled import compiled as compiled
 from ._contract import BeatDetector as BeatDetector
+from ._contract import Dataset as Dataset
 from ._contract import Detector as Detector
 from ._contract import FloatArray as FloatArray
 from ._contract import IntArray as IntArray

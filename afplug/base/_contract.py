@@ -1,4 +1,4 @@
-"""The types that readers, beat detectors and detectors exchange with the core."""
+"""The types that readers, databases, beat detectors and detectors exchange with the core."""
 
 from __future__ import annotations
 
@@ -68,6 +68,23 @@ class Finding:
     def duration(self) -> float:
         """In seconds."""
         return self.end - self.start
+
+
+@runtime_checkable
+class Dataset(Protocol):
+    """A plugin of the group `afplug.datasets`.
+
+    Its folder is the one with the plugin's name in `AFPLUG_DATA`, or the one that the user gave.
+    An optional method `find(folder)` looks for it instead, and returns its path or None.
+    """
+
+    def load(self, folder: Path | None) -> list[Recording]:
+        """The recordings, each with a `name`, a `subject` such as "clinic/17", and `rhythms`.
+
+        `folder` is None if there is no copy: download one, or raise `InputError` with how to get
+        it. Add a keyword parameter for each option of `afplug.datasets.load` that the database can
+        act on: `records`, `signals`, `lead` or `download`.
+        """
 
 
 @dataclass(frozen=True, eq=False)

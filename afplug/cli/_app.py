@@ -6,12 +6,12 @@ import atexit
 import gc
 import io
 import sys
-from collections import Counter
 from typing import Annotated
 
 import typer
 
 import afplug
+from afplug._registry import name_clashes
 from afplug._text import printable
 from afplug.cli._convert import convert
 from afplug.cli._detect import demo, detect
@@ -44,7 +44,8 @@ def _program(
 
 def plugins(
     kind: Annotated[
-        str | None, typer.Argument(help="features, classifiers, beats, readers or detectors.")
+        str | None,
+        typer.Argument(help="features, classifiers, beats, readers, detectors or datasets."),
     ] = None,
 ) -> None:
     """List the installed plugins."""
@@ -53,11 +54,8 @@ def plugins(
     width = max((len(row.name) for row in rows), default=0)
     for row in rows:
         print(printable(f"{row.kind:<12} {row.name:<{width}}  {row.package} {row.version}"))
-    everything = afplug.list_plugins()
-    for name, count in Counter(row.name for row in everything).items():
-        if count > 1:
-            owners = " and ".join(row.package for row in everything if row.name == name)
-            complain(f"the name {name!r} is claimed by {owners}; uninstall one", "warning")
+    for message in name_clashes():
+        complain(message, "warning")
 
 
 for command in (detect, demo, convert, evaluate, plugins):

@@ -1,5 +1,6 @@
-"""Public databases as labelled recordings, with the right subjects."""
+"""Labelled recordings, with the right subjects."""
 
 from afplug.datasets._load import NAMES, load
+from afplug.datasets._physionet import PhysioNetDataset
 
-__all__ = ["NAMES", "load"]
+__all__ = ["NAMES", "PhysioNetDataset", "load"]

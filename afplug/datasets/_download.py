@@ -16,7 +16,6 @@ from rich.progress import Progress
 
 from afplug._errors import InputError
 from afplug._files import replacing
-from afplug.datasets._catalogue import Database, by_hand, url_of
 
 CHECKSUMS = "SHA256SUMS.txt"
 TIMEOUT = 30.0  # seconds without a byte
@@ -32,20 +31,19 @@ class NotOnServer(InputError):
 class Downloader:
     """Fills one database's tree. A file gets its name only when it is whole and checked."""
 
-    def __init__(self, database: Database, tree: Path) -> None:
-        self.database, self.tree = database, tree
-        self.url = url_of(database)
+    def __init__(self, name: str, url: str, tree: Path, instructions: str) -> None:
+        self.name, self.url, self.tree, self.instructions = name, url, tree, instructions
         self._sessions = threading.local()
         self._stop = threading.Event()
         self.checksums: dict[str, str] = {}
 
-    def read_checksums(self) -> None:
+    def read_checksums(self, *, optional: bool) -> None:
         """Get the publisher's list of files."""
         try:
             if not (self.tree / CHECKSUMS).exists():
                 self._fetch(CHECKSUMS, lambda _: None)
         except NotOnServer:
-            if self.database.archive is None:  # an archive has checksums of its own
+            if not optional:
                 raise
         else:
             self.checksums = _parse_checksums(self.tree / CHECKSUMS)
@@ -57,7 +55,7 @@ class Downloader:
             return
         console = Console(stderr=True)
         with Progress(console=console) as progress, ThreadPoolExecutor(CONNECTIONS) as pool:
-            task = progress.add_task(f"Downloading {self.database.name}", total=len(missing))
+            task = progress.add_task(f"Downloading {self.name}", total=len(missing))
 
             def fetch_one(file: str) -> None:
                 try:
@@ -154,7 +152,7 @@ class Downloader:
             advance(-shown)
 
     def _advice(self, file: str, cause: object) -> str:
-        return f"{self.url}{file} could not be downloaded ({cause}). {by_hand(self.database)}"
+        return f"{self.url}{file} could not be downloaded ({cause}). {self.instructions}"
 
 
 class _Failed(Exception):

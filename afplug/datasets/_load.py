@@ -1,22 +1,26 @@
-"""Finds a database, and turns its records into labelled recordings."""
+"""Finds a database's plugin and its folder."""
 
 from __future__ import annotations
 
+import inspect
 import os
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
-from afplug._errors import InputError, InputWarning
-from afplug.datasets import _code_test, _labels
-from afplug.datasets._catalogue import DATABASES, Database, by_hand, cache_tree
-from afplug.datasets._selection import select, some
-from afplug.datasets._subjects import subject
-from afplug.io._read import read
+from afplug._errors import InputError
+from afplug._registry import is_installed, list_plugins, resolve
+from afplug.base import Dataset
+from afplug.datasets._selection import select
 from afplug.recording._recording import Recording
 
-NAMES = tuple(sorted([*DATABASES, _code_test.NAME]))
-"""The databases that `load` knows."""
+
+def _names() -> tuple[str, ...]:
+    return tuple(sorted({plugin.name for plugin in list_plugins("datasets")}))
+
+
+NAMES = _names()
+"""The installed databases."""
 
 
 def load(
@@ -47,106 +51,49 @@ def load(
     Raises:
         InputError: If it is neither there nor to be had. The message says what to fetch by hand.
     """
-    if name not in NAMES:
-        raise InputError(f"there is no database {name!r}; the databases are {', '.join(NAMES)}")
+    if not is_installed(name, "datasets"):
+        raise InputError(f"there is no database {name!r}; the databases are {', '.join(_names())}")
     if lead is None:
         raise InputError("lead must be a name or a number from 0; for no ECG, pass signals=False")
+    dataset = resolve(name, "datasets")
     wanted = None if records is None else _as_names(records)
-    root = folder or os.environ.get("AFPLUG_DATA")
-    place = Path(root).expanduser() if root else None
-    if place is not None and not place.exists():
-        source = "folder" if folder else "AFPLUG_DATA"
-        raise InputError(f"{place} does not exist; check {source}")
-    if name == _code_test.NAME:
-        return _code_test.load_code_test(place, wanted, lead)
-    database = DATABASES[name]
-    tree = database.find(place) if place else None
-    if tree is None and folder:
-        raise InputError(f"there are no records of {name} in {folder}. {by_hand(database)}")
-    if tree is None and download:
-        from afplug.datasets._cache import fill_cache
+    options = {"records": wanted, "signals": signals, "lead": lead, "download": download}
+    taken = accepted_options(dataset, name, options)
+    recordings = list(dataset.load(locate(dataset, name, folder), **taken))
+    if wanted is not None and "records" not in taken:
+        by_name = {str(recording.name): recording for recording in recordings}
+        recordings = [by_name[record] for record in select(name, by_name, wanted)]
+    if signals and "signals" not in taken:
+        recordings = [recording for recording in recordings if recording.fs is not None]
+    return recordings
 
-        tree = fill_cache(database, wanted, signals=bool(signals))
-    return _load_tree(database, tree or cache_tree(database), wanted, signals, lead)
+
+def locate(dataset: Dataset, name: str, folder: str | os.PathLike[str] | None) -> Path | None:
+    """The database's own folder, in `folder` or `AFPLUG_DATA`. None if the latter lacks it."""
+    if not (root := folder or os.environ.get("AFPLUG_DATA")):
+        return None
+    place = Path(root).expanduser()
+    if not place.exists():
+        raise InputError(f"{place} does not exist; check {'folder' if folder else 'AFPLUG_DATA'}")
+    if not hasattr(dataset, "find"):
+        return place / name if (place / name).is_dir() else place if folder else None
+    tree: Path | None = dataset.find(place)
+    if tree is None and folder:
+        advice = getattr(dataset, "instructions", "Check the folder")
+        raise InputError(f"there are no records of {name} in {folder}. {advice}")
+    return tree
+
+
+def accepted_options(dataset: Dataset, name: str, options: dict[str, Any]) -> dict[str, Any]:
+    parameters = inspect.signature(dataset.load).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return options
+    if options.get("lead", 0) != 0 and "lead" not in parameters:
+        raise InputError(f"{name} has no choice of lead")
+    return {key: value for key, value in options.items() if key in parameters}
 
 
 def _as_names(records: str | int | Iterable[str | int]) -> list[str]:
     if isinstance(records, Iterable) and not isinstance(records, str):
         return [str(record) for record in records]
     return [str(records)]
-
-
-def _load_tree(
-    database: Database,
-    tree: Path,
-    records: Sequence[str] | None,
-    signals: bool | None,
-    lead: str | int,
-) -> list[Recording]:
-    headers = database.headers(tree)
-    if not headers:
-        raise InputError(f"{database.name} has not been downloaded. {by_hand(database)}")
-    classes = {}
-    if database.labels:
-        classes = _labels.challenge_labels(_label_file(database, database.labels, tree))
-        headers = {name: header for name, header in headers.items() if name in classes}
-    recordings, lacking = [], []
-    for name in select(database.name, headers, records):
-        header, annotators = headers[name], database.annotators_of(name)
-        signal = header.with_suffix(f".{database.signal}")
-        needed = [header.with_suffix(f".{annotator}") for annotator in annotators]
-        if signals or not annotators:
-            needed.append(signal)
-        if absent := [file.name for file in needed if not file.is_file()]:
-            lacking += absent
-            continue
-        if annotators:
-            with_ecg = signals is not False and signal.is_file()
-            recording = _annotated(database, header, lead if with_ecg else None)
-        else:
-            recording = _strip(database, header, lead, classes.get(name))
-        recordings.append(recording.with_details(name=name, subject=subject(database.name, name)))
-    if lacking and (records is not None or not recordings):
-        raise InputError(f"{tree} lacks {some(lacking)}. {by_hand(database)}")
-    if records is None and len(recordings) < database.size:
-        cause = f"it lacks {some(lacking)}" if lacking else "the others are not in this copy"
-        message = f"{database.name}: {len(recordings):,} of its {database.size:,} records; {cause}"
-        warnings.warn(message, InputWarning, stacklevel=3)
-    return recordings
-
-
-def _label_file(database: Database, name: str, tree: Path) -> Path:
-    for folder in (tree, tree / "training2017", tree / "training", tree.parent):
-        if (folder / name).is_file():
-            return folder / name
-    raise InputError(f"{tree} lacks {name}; REFERENCE.csv has older labels. {by_hand(database)}")
-
-
-def _annotated(database: Database, header: Path, lead: str | int | None) -> Recording:
-    """A record with reference beats, and with its ECG unless `lead` is None."""
-    annotations = header.with_suffix(f".{database.annotators[-1]}")
-    beats = read(annotations, reader="wfdb_annotations")
-    if database.name in ("afpdb", "aftdb"):  # described as a whole, however far the beats reach
-        rhythms = _labels.implied_rhythms(database.name, header.stem, beats.duration)
-    elif database.name == "nsrdb":
-        rhythms = _labels.implied_rhythms(database.name, header.stem, float(beats.beats[-1]))
-    else:
-        rhythms = [*_labels.with_flutter_marks(beats.rhythms, annotations)]
-    if lead is None:
-        return beats.with_details(rhythms=rhythms, notes=())
-    ecg = read(header, reader="wfdb", lead=lead)
-    within = beats.beats < ecg.duration
-    types = None if beats.beat_types is None else beats.beat_types[within]
-    return ecg.with_beats(beats.beats[within], types=types).with_details(
-        rhythms=[(a, min(b, ecg.duration), label) for a, b, label in rhythms if a < ecg.duration]
-    )
-
-
-def _strip(database: Database, header: Path, lead: str | int, label: str | None) -> Recording:
-    """A record without reference beats, and with one label at most."""
-    ecg = read(header, reader="wfdb", lead=lead)
-    if database.name == "ludb":
-        diagnoses = _labels.ludb_diagnoses(header)
-        label = _labels.ludb_label(diagnoses)
-        ecg = ecg.with_details(notes=[*ecg.notes, *(f"Diagnosis: {text}" for text in diagnoses)])
-    return ecg.with_details(rhythms=[(0.0, ecg.duration, label)] if label else [])

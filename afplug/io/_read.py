@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from afplug._errors import InputError, InputWarning, PluginError
-from afplug._registry import list_plugins, resolve
+from afplug._registry import Plugin, is_newer_built_in, list_plugins, resolve
 from afplug.base import Reader
 from afplug.recording._recording import Recording
 
@@ -74,22 +74,36 @@ def reader_for(path: Path) -> Reader:
             readers.append((float(getattr(reader, "priority", 0)), plugin, reader))
         except Exception:
             broken.append(f"{plugin.name} of {plugin.package}")
-    for priority in sorted({rank for rank, _, _ in readers}, reverse=True):
-        accepting = []
-        for rank, plugin, reader in readers:
-            with suppress(Exception):
-                if rank == priority and reader.accepts(path, head):
-                    accepting.append((f"{plugin.name} of {plugin.package}", reader))
-        if len(accepting) > 1:
-            names = " and ".join(name for name, _ in accepting)
-            raise PluginError(f"{path}: the readers {names} accept it; name one with --reader")
-        if accepting:
-            return accepting[0][1]
+    accepting = _accepting(readers, path, head)
+    if any(is_newer_built_in(plugin) for plugin, _ in accepting):
+        without = _accepting([row for row in readers if not is_newer_built_in(row[1])], path, head)
+        if any(plugin.package != "afplug" for plugin, _ in without):
+            accepting = without
+    if len(accepting) > 1:
+        names = " and ".join(f"{plugin.name} of {plugin.package}" for plugin, _ in accepting)
+        raise PluginError(f"{path}: the readers {names} accept it; name one with --reader")
+    if accepting:
+        return accepting[0][1]
     known = ", ".join(plugin.name for _, plugin, _ in readers)
     failed = f"; these readers could not be loaded: {', '.join(broken)}" if broken else ""
     raise InputError(
         f"no reader knows this format (tried {known}); export it as EDF or CSV{failed}"
     )
+
+
+def _accepting(
+    readers: list[tuple[float, Plugin, Reader]], path: Path, head: bytes
+) -> list[tuple[Plugin, Reader]]:
+    """The readers of the highest priority among those that accept the file."""
+    for priority in sorted({rank for rank, _, _ in readers}, reverse=True):
+        accepting = []
+        for rank, plugin, reader in readers:
+            with suppress(Exception):
+                if rank == priority and reader.accepts(path, head):
+                    accepting.append((plugin, reader))
+        if accepting:
+            return accepting
+    return []
 
 
 def files_of(path: Path) -> list[Path]:

@@ -3,7 +3,7 @@ import pytest
 import afplug
 from afplug.testing import check_plugin
 
-BUILT_IN = [plugin.name for plugin in afplug.list_plugins() if plugin.package == "afplug"]
+BUILT_IN = [p.name for p in afplug.list_plugins() if p.package == "afplug" and p.kind != "datasets"]
 
 SAMPLES = {
     "apple_watch": "wearables/apple_watch_de.csv",

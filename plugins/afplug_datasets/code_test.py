@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from afplug._errors import InputError
+from afplug import InputError, Recording
 from afplug.base import FloatArray
-from afplug.datasets._labels import code_diagnoses
-from afplug.datasets._selection import select
-from afplug.recording._recording import Recording
+from afplug_datasets._strips import lead_number
+from afplug_datasets._tables import read_rows
 
 NAME = "code-test"
 TRACINGS = "ecg_tracings.hdf5"
@@ -21,6 +20,8 @@ LABELS = "gold_standard.csv"
 # In the file's order, which unlike the usual one has aVR after aVF.
 LEADS = ("I", "II", "III", "aVL", "aVF", "aVR", "V1", "V2", "V3", "V4", "V5", "V6")
 FS = 400.0
+DIAGNOSES = ("1dAVb", "RBBB", "LBBB", "SB", "AF", "ST")
+_FLAGS = {"0": False, "0.0": False, "false": False, "1": True, "1.0": True, "true": True}
 UNIT_NOTE = "the values are as stored, taken as millivolts: the publisher's unit is ambiguous"
 BY_HAND = (
     "CODE-test is not on PhysioNet: unzip it from https://doi.org/10.5281/zenodo.3765780 into a "
@@ -47,11 +48,26 @@ class Tracing:
         return np.asarray(samples, dtype=np.float64)
 
 
-def load_code_test(
-    folder: Path | None, records: Sequence[str] | None, lead: str | int
-) -> list[Recording]:
-    path = _find(folder)
-    column = _lead_number(lead)
+class CodeTest:
+    """CODE-test (Ribeiro et al. 2020): 827 twelve-lead strips, from Zenodo."""
+
+    def find(self, folder: Path) -> Path:
+        if folder.is_file():
+            return folder.resolve()
+        for place in (NAME, f"{NAME}/data", "data", "."):
+            if (path := folder / place / TRACINGS).is_file():
+                return path.resolve()
+        raise InputError(f"there is no {TRACINGS} in {folder}. {BY_HAND}")
+
+    def load(
+        self, folder: Path | None, *, records: Sequence[str] | None = None, lead: str | int = 0
+    ) -> list[Recording]:
+        if folder is None:
+            raise InputError(BY_HAND)
+        return _read(self.find(folder), records, lead_number(lead, LEADS, "CODE-test"))
+
+
+def _read(path: Path, records: Sequence[str] | None, column: int) -> list[Recording]:
     diagnoses = _diagnoses(path)
     recordings = []
     with _open(path) as file:
@@ -62,7 +78,10 @@ def load_code_test(
                 f"{path}: expected 'tracings' of {len(diagnoses)} strips with 12 leads, as "
                 f"{LABELS} has, but found shape {shape}. {BY_HAND}"
             )
-        for name in select(NAME, [str(row) for row in range(len(diagnoses))], records):
+        names = [str(row) for row in range(len(diagnoses))]
+        if unknown := sorted({*(records or ())} - {*names}):
+            raise InputError(f"{NAME} has no record {unknown[0]}; its records are 0 to {names[-1]}")
+        for name in names if records is None else records:
             row = int(name)
             used = np.flatnonzero(tracings[row].any(axis=1))  # zeros on both sides are padding
             first, stop = (used[0], used[-1] + 1) if len(used) else (0, shape[1])
@@ -82,17 +101,6 @@ def load_code_test(
     return recordings
 
 
-def _find(folder: Path | None) -> Path:
-    if folder is None:
-        raise InputError(BY_HAND)
-    if folder.is_file():
-        return folder.resolve()
-    for place in (NAME, f"{NAME}/data", "data", "."):
-        if (path := folder / place / TRACINGS).is_file():
-            return path.resolve()
-    raise InputError(f"there is no {TRACINGS} in {folder}. {BY_HAND}")
-
-
 def _open(path: Path) -> Any:
     try:
         import h5py
@@ -107,12 +115,22 @@ def _open(path: Path) -> Any:
 def _diagnoses(tracings: Path) -> list[list[str]]:
     for path in (tracings.parent / "annotations" / LABELS, tracings.parent / LABELS):
         if path.is_file():
-            return code_diagnoses(path)
+            return _read_diagnoses(path)
     raise InputError(f"annotations/{LABELS} is missing beside {tracings}. {BY_HAND}")
 
 
-def _lead_number(lead: str | int) -> int:
-    for number, name in enumerate(LEADS):
-        if str(lead).lower() in (str(number), name.lower(), f"d{name.lower()}"):
-            return number
-    raise InputError(f"CODE-test has no lead {lead!r}; its leads are {', '.join(LEADS)}")
+def _read_diagnoses(path: Path) -> list[list[str]]:
+    """The diagnoses of each strip of CODE-test, from a table with a column for each."""
+    header, *rows = read_rows(path) or [[]]
+    if "AF" not in header:
+        raise InputError(f"{path}: has no column AF; fetch it again")
+    found = []
+    for number, cells in enumerate(rows):
+        row = dict(zip(header, cells, strict=False))
+        marks = {n: _FLAGS.get(row.get(n, "").lower()) for n in DIAGNOSES if n in header}
+        if None in marks.values():
+            raise InputError(
+                f"{path}: strip {number} has a label other than 0 or 1; fetch it again"
+            )
+        found.append([name for name, marked in marks.items() if marked])
+    return found

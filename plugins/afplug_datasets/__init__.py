@@ -1,0 +1,1 @@
+"""Public databases, one module each."""
