@@ -11,12 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import clone, is_classifier
 from sktime.classification.base import BaseClassifier
+from sktime.detection.base import BaseDetector
 from sktime.transformations.base import BaseTransformer
 from sktime.transformations.compose import FeatureUnion
 
 from afplug._errors import InputError, InputWarning
 from afplug._registry import make
-from afplug.base import FloatArray, RRFeatures
+from afplug.base import Detector, FloatArray, RRFeatures
+from afplug.bridge._detector import SktimeDetector
 from afplug.models._fitted_model import parts
 from afplug.recording._beat_series import LONGEST_INTERVAL
 from afplug.recording._recording import Recording
@@ -35,33 +37,37 @@ _ROW_TAGS = {"capability:unequal_length:removes": True, "capability:missing_valu
 
 
 def to_sktime(estimator: Any) -> Any:
-    """Wrap a feature family as an sktime transformer, or a pipeline as an sktime classifier.
+    """Wrap a feature family, a classifier or a detector as the same kind of sktime estimator.
 
-    The result takes sktime's univariate panels, of equal or unequal length. A series is RR
-    intervals in seconds to an RR family, and millivolts to an ECG family, which needs `fs=`.
+    A transformer or classifier takes sktime's univariate panels, of equal or unequal length. A
+    series is RR intervals in seconds to an RR family, and millivolts to an ECG family, which needs
+    `fs=`. A detector takes one series of RR intervals, and gives its AF episodes as segments.
     Among RR intervals, one that is missing, not positive or over 3 s is a gap, with a warning.
 
     Args:
-        estimator: A family, its name, or a scikit-learn union or pipeline that begins with
-            families. One that ends in a classifier gives a classifier. It is cloned in `fit`.
+        estimator: A family, a detector, the name of either, or a scikit-learn union or pipeline
+            that begins with families. One that ends in a classifier gives a classifier.
             A sum that begins with one of sktime's own transformers is marked as giving rows, so
             that a classifier after it does not warn about unequal lengths.
 
     Returns:
-        An unfitted sktime estimator with the one parameter `estimator`, so that tuning reaches
-        `estimator__n_symbols`. After `fit`, `estimator_` is the fitted clone.
+        An unfitted sktime estimator with the parameter `estimator`, so that tuning reaches
+        `estimator__n_symbols`. After `fit`, `estimator_` is the fitted clone. A detector is not
+        cloned or fitted, and also has the parameters `fs`, `threshold` and `min_duration`.
     """
     if isinstance(estimator, str):
         estimator = make(estimator)
-    if isinstance(estimator, BaseClassifier | BaseTransformer):
+    if isinstance(estimator, BaseClassifier | BaseDetector | BaseTransformer):
         return _as_union(estimator) if type(estimator) is FeatureUnion else estimator
     if hasattr(estimator, "__sklearn_tags__") and not isinstance(estimator, type):
         if is_classifier(estimator):
             return SktimeClassifier(estimator)
         if hasattr(estimator, "transform"):
             return SktimeTransformer(estimator)
+    if isinstance(estimator, Detector) and not isinstance(estimator, type):
+        return SktimeDetector(estimator)
     raise InputError(
-        f"to_sktime takes a feature family or a pipeline that classifies, not {estimator!r}"
+        f"to_sktime takes a feature family, a classifier or a detector, not {estimator!r}"
     )
 
 

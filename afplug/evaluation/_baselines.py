@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from afplug._errors import InputError
 from afplug.base import Detector, FloatArray
 from afplug.base._segments import as_segments
-from afplug.models._fitted_model import is_sktime, parts
+from afplug.models._fitted_model import is_sktime, needs_equal_lengths, parts
 from afplug.models._panel import to_panel
 from afplug.recording._recording import Recording
 
@@ -107,8 +107,7 @@ def as_panel(X: Any, signal: Any, fs: float | None) -> Any:
 
 
 def check_lengths(name: Any, model: Any, panel: Any, signal: str) -> None:
-    step = first_sktime_step(model)
-    if not isinstance(panel, list) or step.get_tag("capability:unequal_length", True, False):
+    if not (isinstance(panel, list) and needs_equal_lengths(first_sktime_step(model))):
         return
     lengths = [len(series) for series in panel]
     if min(lengths) != max(lengths):

@@ -35,6 +35,11 @@ def is_sktime(model: Any) -> bool:
     return any(base.__module__.startswith("sktime.") for base in type(model).__mro__)
 
 
+def needs_equal_lengths(model: Any) -> bool:
+    """Whether it is an sktime estimator that takes only series of one length."""
+    return is_sktime(model) and not model.get_tag("capability:unequal_length", True, False)
+
+
 def parts(model: Any, *, templates: bool = True) -> Iterator[Any]:
     """The model and every object within it, depth first, in the order of a pipeline's steps.
 

@@ -17,10 +17,12 @@ import numpy as np
 import pandas as pd
 import skops.io
 from sklearn.exceptions import InconsistentVersionWarning
+from skops.io.exceptions import UnsupportedTypeException
 
 from afplug._errors import InputError, InputWarning
 from afplug._files import replacing
 from afplug.models import _fitted_model, _trusted_types
+from afplug.models._indices import check_indices
 from afplug.models._window_detector import WindowDetector
 
 FORMAT = 1
@@ -50,6 +52,8 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         data = skops.io.dumps(_without_pandas(model), compression=zipfile.ZIP_DEFLATED)
         # skops writes some things that it cannot read, which is best found out today.
         skops.io.loads(data, trusted=skops.io.get_untrusted_types(data=data))
+    except UnsupportedTypeException as error:
+        raise InputError(f"the model cannot be saved, since skops refuses it: {error}") from error
     except Exception as error:
         raise InputError(
             f"the model cannot be saved ({type(error).__name__}: {error}); its classes and "
@@ -132,7 +136,7 @@ def _restore(data: bytes, trusted: set[str], manifest: dict[str, Any]) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InconsistentVersionWarning)  # one for every tree
             model = skops.io.loads(data, trusted=needed)
-        _trusted_types.check_trees(model)
+        check_indices(model)
         settings = manifest["detector"]
         return model if settings is None else WindowDetector(model, **settings)
     except InputError:

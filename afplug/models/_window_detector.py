@@ -174,6 +174,8 @@ class WindowDetector:
         if not (on_ecg if estimators else self.seconds):
             if width is not None and width != self.beats:
                 raise InputError(f"the model takes rows of {width} intervals; give beats={width}")
+            if _fitted_model.needs_equal_lengths(self.model):
+                width = self.beats
             return segment.rr if width in (None, len(segment.rr)) else None
         if segment.ecg is None or segment.fs is None:
             raise InputError("the model needs an ECG, but this recording has beats only")
@@ -185,6 +187,8 @@ class WindowDetector:
                 f"the model takes plain arrays at {rate:g} Hz, but this recording is at "
                 f"{segment.fs:g} Hz; fit a scikit-learn pipeline on Recordings, which keep theirs"
             )
+        if self.seconds is not None and _fitted_model.needs_equal_lengths(self.model):
+            width = int(self.seconds * segment.fs + TOLERANCE)
         if width is None:
             return segment.ecg
         samples = segment.ecg[:width]
