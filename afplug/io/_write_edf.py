@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from afplug.io._write_parts import (
     sample_count,
     scale_for,
 )
+from afplug.recording import _spans
 from afplug.recording._recording import Recording
 
 FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
@@ -27,6 +29,8 @@ MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM9
 STAMP_BYTES = 24  # of the annotation that gives each record's time
 BEAT_RECORD_BYTES = 2**14
 MISSING = -32_768
+# EDF has no missing samples and no partial last record. The reader knows these texts.
+GAP, PADDING = "Gap (no signal)", "Padding (no signal)"
 
 
 def write_edf(recording: Recording, path: Path) -> None:
@@ -46,20 +50,43 @@ def _write_ecg(path: Path, recording: Recording, fs: float, origin: float) -> No
         message = f"the ECG's range leaves EDF's 16 bits only {1 / scale.gain:g} mV a step"
         warnings.warn(f"{message}; write it as WFDB or CSV", InputWarning, stacklevel=4)
     records, done, rest = -(-length // count), 0, np.empty(0, "<i2")
-    # EDF has no missing samples and no partial last record. The reader knows this wording.
-    transducer = f"{length} samples; {MISSING} marks a missing one"
-    signal = [plain(recording.lead, "ECG"), transducer, *_ranges(scale), "", count, ""]
+    gaps = _gap_annotations(recording, count, seconds, origin)
+    size = STAMP_BYTES + max(map(len, gaps.values()), default=0)
+    size += size % 2
+    signal = [plain(recording.lead, "ECG"), "", *_ranges(scale), "", count, ""]
     with path.open("wb") as file:
-        file.write(_header(recording, records, seconds, [signal, _annotation_signal(STAMP_BYTES)]))
+        file.write(_header(recording, records, seconds, [signal, _annotation_signal(size)]))
         for block in ecg_blocks(recording):
             rest = np.concatenate([rest, scale.stored(block, "<i2")])
             if done * count + len(rest) == length:
                 rest = np.pad(rest, (0, -len(rest) % count), constant_values=MISSING)
             whole = len(rest) // count
             for number, record in enumerate(rest[: whole * count].reshape(whole, count), done):
-                stamp = _annotation(origin + number * seconds, "").ljust(STAMP_BYTES, b"\0")
-                file.write(record.tobytes() + stamp)
+                annotations = _annotation(origin + number * seconds, "") + gaps.get(number, b"")
+                file.write(record.tobytes() + annotations.ljust(size, b"\0"))
             done, rest = done + whole, rest[whole * count :]
+
+
+def _gap_annotations(
+    recording: Recording, count: int, seconds: float, origin: float
+) -> dict[int, bytes]:
+    """For each record that has any, the annotations of missing samples and of the padding."""
+    runs, length = [], 0
+    for block in ecg_blocks(recording):
+        runs.append(length + _spans.true_runs(np.isnan(block)))
+        length += len(block)
+    spans = [(first, stop, GAP) for first, stop in _spans.merge(np.concatenate(runs)).tolist()]
+    records = -(-length // count)
+    if length % count:
+        spans.append((length, records * count, PADDING))
+    # All records are as large as the fullest, so a burst of gaps spills into its neighbours.
+    room, slot = -(-len(spans) // records), -1
+    annotations: dict[int, bytes] = defaultdict(bytes)
+    for n, (first, stop, text) in enumerate(spans):
+        slot = min(max(slot + 1, int(first) // count * room), records * room - len(spans) + n)
+        onset, duration = first * seconds / count, (stop - first) * seconds / count
+        annotations[slot // room] += _annotation(origin + onset, text, duration)
+    return annotations
 
 
 def _record_size(fs: float) -> tuple[int, float]:
@@ -117,7 +144,7 @@ def _header(
     date, clock = "X", "01.01.8500.00.00"  # the standard's way to say that they are unknown
     if start := recording.start_time:
         date = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year:04}"
-        clock = f"{start:%d.%m.%y%H.%M.%S}"
+        clock = f"{start:%d.%m.%y%H.%M.%S}"  # after 2084 too, since edfio fails on the year "yy"
     fields: list[tuple[object, int]] = [
         (0, 8), ("X X X X", 80), (f"Startdate {date} X X afplug", 80), (clock, 16),
         (256 * (len(signals) + 1), 8), ("EDF+C", 44), (records, 8), (seconds, 8), (len(signals), 4),

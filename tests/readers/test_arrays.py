@@ -4,7 +4,7 @@ from scipy.io import loadmat, savemat
 
 import afplug
 from afplug_readers.matlab._mat5 import Mat5
-from tests.readers.files import FS, ecg, noise, read, rr_ms, saved
+from tests.readers.files import FS, ecg, noise, read, rr_ms, saved, seeds
 
 
 def npy(folder, array):
@@ -113,6 +113,40 @@ def test_mat_variables_read_as_in_scipy(tmp_path, compressed):
     assert ours.keys() == variables.keys()
     for name in variables:
         np.testing.assert_array_equal(ours[name], theirs[name])
+
+
+def variable(rng, depth):
+    """A value for `savemat`: numbers of any type and shape, texts, or a structure of them."""
+    kind = rng.integers(6 if depth else 5)
+    if kind == 5:
+        return {"f" * rng.integers(1, 31) + str(n): variable(rng, depth - 1) for n in range(3)}
+    if kind == 4:
+        words = rng.choice(["I", "aVR", "µV", "Lead II"], rng.integers(1, 4)).tolist()
+        return np.array(words, dtype=rng.choice([object, str]))
+    dtype = rng.choice(["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"])
+    shape = rng.choice([1, 1, 2, 3, 17], rng.integers(1, 3))
+    return rng.integers(0, 256, (*shape, 8), np.uint8).view(dtype)[..., 0]
+
+
+def flattened(variables, prefix=""):
+    for name, value in variables.items():
+        if isinstance(value, dict):
+            yield from flattened(value, f"{prefix}{name}.")
+        elif not name.startswith("__"):
+            yield prefix + name, value
+
+
+@seeds(40)
+def test_generated_mat_files_read_as_in_scipy(tmp_path_factory, seed):
+    rng = np.random.default_rng(seed)
+    variables = {"v" * rng.integers(1, 9) + str(n): variable(rng, 2) for n in range(4)}
+    options = {"do_compression": rng.random() < 0.5, "oned_as": rng.choice(["row", "column"])}
+    path = mat(tmp_path_factory.getbasetemp(), variables, **options)
+    ours = Mat5(path.read_bytes()).variables
+    theirs = dict(flattened(loadmat(path, simplify_cells=True)))
+    assert ours.keys() == theirs.keys()
+    for name, value in theirs.items():
+        np.testing.assert_array_equal(np.squeeze(ours[name]), value)
 
 
 def test_cut_off_mat_gives_what_it_has(tmp_path):

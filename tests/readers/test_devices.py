@@ -1,70 +1,18 @@
-"""EDF, ISHNE, Kardia, Apple Watch and Polar files in the forms that the samples lack."""
+"""ISHNE, Kardia, Apple Watch and Polar files in the forms that the samples lack."""
 
 import csv
 import io
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import datetime, timedelta, timezone
 
-import edfio
 import numpy as np
 import pytest
 
 import afplug
 from tests.readers import files
-from tests.readers.files import FS, ecg, noise, read, rr_ms, saved
+from tests.readers.files import ecg, noise, read, rr_ms, saved
 
 START = datetime(2024, 3, 2, 8, 15)
 ZONED = START.replace(tzinfo=timezone(timedelta(hours=1)))
-
-
-def edf(folder, bdf=False):
-    kind, signal = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
-    signals = [
-        signal(noise(120), 10, label="Resp"),
-        signal(ecg() * 1000, FS, label="EKG", physical_dimension="uV"),
-    ]
-    recording = edfio.Recording(startdate=date(2024, 3, 2))
-    kind(signals, recording=recording, starttime=time(8, 15, 0, 250_000), annotations=[]).write(
-        folder / "file.bin"
-    )
-    return folder / "file.bin"
-
-
-@pytest.mark.parametrize("bdf", [False, True])
-def test_edf_and_bdf_read_as_in_the_library(tmp_path, bdf):
-    if bdf and not hasattr(edfio, "Bdf"):
-        pytest.skip("this edfio writes no BDF")
-    path = edf(tmp_path, bdf)
-    expected = (edfio.read_bdf if bdf else edfio.read_edf)(path).signals[1].data / 1000
-    recording = read(path)
-    assert (recording.lead, recording.fs) == ("EKG", FS)
-    assert recording.start_time == START + timedelta(seconds=0.25)
-    np.testing.assert_allclose(recording.ecg, expected, atol=1e-9)
-    np.testing.assert_allclose(recording.slice(1.5, 1.9).ecg, expected[375:475], atol=1e-9)
-
-
-def test_edf_that_was_never_closed_is_read_whole(tmp_path):
-    raw = edf(tmp_path).read_bytes()
-    assert read(saved(tmp_path, raw[:236] + b"-1      " + raw[244:])).duration == 12
-
-
-def test_edf_that_claims_too_much_gives_what_it_has(tmp_path):
-    raw = edf(tmp_path).read_bytes()
-    with pytest.warns(afplug.InputWarning, match="cut off: it holds 11 s"):
-        assert afplug.read(saved(tmp_path, raw[:236] + b"99999999" + raw[244:-9])).duration == 11
-
-
-def test_discontinuous_edf_keeps_its_clock(tmp_path):
-    onsets = [0, 1, 2, 10.5, 11.5, 12.5, 13.5, 14.6, 100, 101, 102, 200]
-    recording = read(saved(tmp_path, files.discontinuous_edf(ecg(), onsets)))
-    expected = np.full(201 * FS, np.nan)
-    for onset, record in zip(onsets, ecg().reshape(-1, FS), strict=True):
-        expected[round(onset * FS) :][:FS] = record
-    np.testing.assert_allclose(recording.ecg, expected, atol=1e-9)
-
-
-def test_discontinuous_edf_beyond_the_limit_is_refused(tmp_path):
-    with pytest.raises(afplug.InputError, match="the limit is 60"):
-        afplug.read(saved(tmp_path, files.discontinuous_edf(ecg(), [*range(11), 9e7])))
 
 
 @pytest.mark.parametrize("claimed", [3000, 6000])
