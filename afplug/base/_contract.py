@@ -144,6 +144,9 @@ class Detector(Protocol):
 
     AF is a probability of 0.5 or more, unless it has a `threshold` attribute that says otherwise.
     An optional `weights` attribute, a short string, names its trained weights in results.
+
+    Two optional methods keep comparisons fair. `has_seen(subject)` says whether a subject trained
+    it, and `without_subject(subject)` gives a detector that the subject did not train, or itself.
     """
 
     def af_probability(self, recording: Recording) -> Timeline:

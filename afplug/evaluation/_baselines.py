@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from afplug._errors import InputError
@@ -62,7 +63,7 @@ def seen_in_pretraining(model: Any, subjects: Sequence[str]) -> FloatArray | Non
         if not hasattr(model, "has_seen"):
             return np.full(len(subjects), np.nan)
         seen = {s: without_subject(model, s).has_seen(s) for s in set(subjects)}
-    elif pretrained := [part for part in parts(model) if hasattr(part, "has_seen")]:
+    elif pretrained := [part for part in parts(clone(model)) if hasattr(part, "has_seen")]:
         seen = {s: any(part.has_seen(s) for part in pretrained) for s in set(subjects)}
     else:
         return None

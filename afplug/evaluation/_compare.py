@@ -131,10 +131,11 @@ def cross_predict(
     inputs = _inputs(to_fit, X, signal, fs, n_jobs)
     own = _baselines.own_subjects(X, subjects)
     inner = numbers if subjects_apart else None
+    tested = np.unique(np.concatenate([test for _, _, (_, test) in folds]))
     results = {}
     with resilient():
         for name, detector in detectors.items():
-            predicted, score = _detect(detector, X, labels, own, positive, n_jobs)
+            predicted, score = _detect(detector, X, labels, own, tested, positive, n_jobs)
             results[name] = [(predicted[test], score[test]) for _, _, (_, test) in folds]
         fitted = iter(
             Parallel(n_jobs)(
@@ -177,16 +178,23 @@ def _inputs(
 
 
 def _detect(
-    detector: Any, X: Any, y: NDArray[Any], subjects: list[str], positive: Any, n_jobs: int | None
+    detector: Any,
+    X: Any,
+    y: NDArray[Any],
+    subjects: list[str],
+    tested: IntArray,
+    positive: Any,
+    n_jobs: int | None,
 ) -> tuple[NDArray[Any], FloatArray]:
-    """Each segment's label and score. "Not AF" is the commonest of the other labels."""
+    """Each tested segment's label and score. "Not AF" is the commonest of the other labels."""
     segments = _baselines.as_recordings(X)
-    shares = np.array_split(np.arange(len(y)), min(joblib.effective_n_jobs(n_jobs), len(y)))
+    shares = np.array_split(tested, min(joblib.effective_n_jobs(n_jobs), len(tested)))
     found = Parallel(n_jobs)(
         delayed(_baselines.detect_segments)(detector, take(segments, rows), take(subjects, rows))
         for rows in shares
     )
-    in_af, score = (np.concatenate(column) for column in zip(*found, strict=True))
+    in_af, score = np.zeros(len(y), dtype=bool), np.zeros(len(y))
+    in_af[tested], score[tested] = (np.concatenate(column) for column in zip(*found, strict=True))
     classes, counts = np.unique(y, return_counts=True)
     is_positive = classes == positive
     other = np.argmax(np.where(is_positive, 0, counts))

@@ -52,7 +52,11 @@ def take(X: Any, rows: Any) -> Any:
 def _learns_nothing(step: Any) -> bool:
     if isinstance(step, FeatureUnion):
         return all(_learns_nothing(part) for _, part in step.transformer_list)
-    return isinstance(step, Features) and type(step).fit is Features.fit
+    if not isinstance(step, Features):
+        return False
+    # The class that overrides fit may declare this. Its subclasses' own fits do not inherit it.
+    owner = next(base for base in type(step).__mro__ if "fit" in vars(base))
+    return owner is Features or vars(owner).get("fit_learns_nothing", False)
 
 
 def _extract(families: Mapping[str, Any], X: Any) -> dict[str, Any]:

@@ -35,6 +35,7 @@ class Embedding(RecordingFeatures):
     """
 
     min_intervals = 3
+    fit_learns_nothing = True  # so cross-validation extracts the rows once, for all folds
 
     def __init__(
         self, *, use_ecg: bool = True, fs: float | None = None, n_jobs: int | None = None

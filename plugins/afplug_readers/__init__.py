@@ -1,1 +1,6 @@
 """Readers, one module a format."""
+
+import lazy_loader
+
+# The classes are listed in __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -80,7 +80,7 @@ def test_wrong_input_is_explained(X, settings, cause):
         RocketClassifier(84, rocket_transform="minirocket", random_state=0),
         Catch22Classifier(estimator=afplug.make("random_forest", n_estimators=10, random_state=0)),
         TimeSeriesForestClassifier(n_estimators=10, random_state=0),
-        KNeighborsTimeSeriesClassifier(3, distance="euclidean"),
+        KNeighborsTimeSeriesClassifier(15, distance="euclidean"),
     ],
     ids=lambda model: type(model).__name__,
 )

@@ -65,7 +65,7 @@ def rewrite(path, member, old, new):
             archive.writestr(name, content)
 
 
-@pytest.mark.parametrize("name", sorted(set(built_in("classifiers")) - {"cnn"}))
+@pytest.mark.parametrize("name", sorted(set(built_in("classifiers")) - {"af_net", "cnn"}))
 def test_every_table_classifier_comes_back(name, path):
     model = fitted(make(name, **QUICK.get(name, {})), ("N", "AF"))
     assert_same_detection(model, again(model, path))

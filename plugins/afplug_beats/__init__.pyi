@@ -1,0 +1,2 @@
+from .pan_tompkins import PanTompkins as PanTompkins
+from .qrs_net import QRSNet as QRSNet

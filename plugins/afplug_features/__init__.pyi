@@ -1,0 +1,12 @@
+from ._pretrained import BeatShape as BeatShape
+from ._pretrained import Embedding as Embedding
+from ._pretrained import RRIrregularity as RRIrregularity
+from .dsa import DSA as DSA
+from .hos import HOS as HOS
+from .p_wave import PWave as PWave
+from .rr_context import RRContext as RRContext
+from .rr_stats import RRStats as RRStats
+from .srqa import SRQA as SRQA
+from .ulbp import ULBP as ULBP
+from .wavelet import Wavelet as Wavelet
+from .wavelet_psd import WaveletPSD as WaveletPSD

@@ -1,0 +1,12 @@
+from .apple_watch import AppleWatchReader as AppleWatchReader
+from .digitiser import Digitiser as Digitiser
+from .edf import EDFReader as EDFReader
+from .ishne import ISHNEReader as ISHNEReader
+from .kardia import KardiaReader as KardiaReader
+from .matlab import MatlabReader as MatlabReader
+from .npy import NpyReader as NpyReader
+from .polar_hrm import PolarHRMReader as PolarHRMReader
+from .polar_logger import PolarLoggerReader as PolarLoggerReader
+from .table import TableReader as TableReader
+from .wfdb_annotations import WFDBAnnotationReader as WFDBAnnotationReader
+from .wfdb_record import WFDBRecordReader as WFDBRecordReader
