@@ -29,6 +29,11 @@ class Reader(Protocol):
 
     Where a recording is several files, an optional method `parts(path)` lists the others. A folder
     run then takes the recording once, and no output overwrites them.
+
+    Set `general = True` where a file in the format need not be a recording, as with a table or a
+    picture. A member of an archive that the reader refuses is then passed over, and is no error.
+
+    To take Python objects, add `accepts_object(source)` and `read_object(source)`.
     """
 
     def accepts(self, path: Path, head: bytes) -> bool:

@@ -27,7 +27,8 @@ DEMO_EPISODES = [(180.0, 420.0), (840.0, 885.0)]
 
 def detect(
     files: Annotated[
-        list[Path], typer.Argument(help="Recordings, or folders.", metavar="FILES", readable=False)
+        list[Path],
+        typer.Argument(help="Recordings, folders or zips.", metavar="FILES", readable=False),
     ],
     as_json: AsJson = False,
     lead: _options.Lead = None,
@@ -68,6 +69,7 @@ def detect(
     With several recordings, put {name} in the name of each one's output: --report "{name}.html".
     The exit status is 1 if a file could not be read, and 0 whatever the verdict.
     """
+    from afplug.cohort._cohort import Cohort
     from afplug.cohort._run import Job, run_cohort
     from afplug.detection._detection import DISCLAIMER
     from afplug.io._folders import recordings_in
@@ -75,17 +77,18 @@ def detect(
     with plain_errors():
         files = [file.expanduser() for file in files]
         table, results = _absolute(table), _absolute(results)
-        recordings = recordings_in(files, leave_out=[results] if results else [])
+        options = {"lead": lead, "fs": fs, "unit": unit, "content": content}
+        options |= {"speed": speed, "gain": gain, "reader": reader}
+        cohort = Cohort(recordings_in(files, leave_out=[results] if results else []), options)
+        recordings = cohort.files
         outputs = Outputs(
             _absolute(plot), _absolute(report), _absolute(episodes), _absolute(annotations)
         )
         outputs = outputs.for_files(recordings)
         inputs = recordings + ([Path(model)] if model else [])
         _check_outputs(inputs, [outputs.paths(file) for file in recordings], table, results)
-        options = {"lead": lead, "fs": fs, "unit": unit, "content": content}
-        options |= {"speed": speed, "gain": gain, "reader": reader}
         job = Job(_model(model, trusted), threshold, min_duration, options, outputs)
-        is_cohort = any(file.is_dir() for file in files)
+        is_cohort = bool(cohort.members) or any(file.is_dir() for file in files)
         results_file = (
             _results_file(results, files, job.fingerprint()) if results or is_cohort else None
         )
@@ -95,11 +98,11 @@ def detect(
             )
         rows = {}
         with workers(jobs, scheduler) as n_jobs:
-            for row in run_cohort(job, recordings, results_file, n_jobs, progress=True):
+            for row in run_cohort(job, cohort, results_file, n_jobs, progress=True):
                 rows[row["file"]] = row
                 _show(row, as_json=as_json, brief=is_cohort)
         if table:
-            afplug.report.write_summary([rows[str(file)] for file in recordings], table)
+            afplug.report.write_summary(cohort.in_order(rows), table)
         if results_file and not results:
             results_file.path.unlink()
     failures = sum(row["verdict"] == "error" for row in rows.values())

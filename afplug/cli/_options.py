@@ -65,7 +65,7 @@ def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path]) -
             raise InputError(f"two outputs have the same path, {path}; give each its own")
     if not (existing := [target for target in targets if target.is_file()]):
         return
-    from afplug.io._read import files_of
+    from afplug.io._readers import files_of
 
     def identity(path: Path) -> tuple[int, int]:
         return path.stat().st_dev, path.stat().st_ino

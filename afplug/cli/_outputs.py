@@ -30,8 +30,8 @@ class Outputs:
     def for_files(self, files: list[Path]) -> Outputs:
         """Checked, and with their folders and suffixes in the names of files that share one."""
         self.check(len(files))
-        counts = Counter(file.stem for file in files)
-        if not self._asked() or not (alike := [file for file in files if counts[file.stem] > 1]):
+        counts = Counter(map(_stem, files))
+        if not self._asked() or not (alike := [file for file in files if counts[_stem(file)] > 1]):
             return self
         names = _distinct_names([file.absolute() for file in alike])
         return replace(self, names=dict(zip(alike, names, strict=True)))
@@ -47,7 +47,7 @@ class Outputs:
                 raise InputError(f"--{option}: {template.parent} does not exist; make that folder")
 
     def paths(self, file: Path) -> dict[str, Path]:
-        name = self.names.get(file, file.stem)
+        name = self.names.get(file, _stem(file))
         return {
             option: template.with_name(template.name.replace(PLACEHOLDER, name))
             for option, template in self._asked().items()
@@ -68,3 +68,7 @@ def _distinct_names(files: Sequence[PurePath]) -> list[str]:
     shared = (top for top in files[0].parents if all(top in file.parents for file in files))
     depth = len(next(shared, PurePath()).parts)
     return [re.sub(r"[:\\/]+-?|\.", "-", "-".join(f.parts[depth:]).lstrip("\\/")) for f in files]
+
+
+def _stem(file: Path) -> str:
+    return Path(file.stem).stem if file.suffix.lower() == ".gz" else file.stem

@@ -10,7 +10,7 @@ from typing import Any
 
 from afplug._errors import InputError
 from afplug._files import replacing
-from afplug.io._read import files_of
+from afplug.io._readers import files_of
 
 Row = dict[str, Any]
 

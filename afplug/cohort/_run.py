@@ -16,14 +16,17 @@ import joblib
 import afplug
 from afplug._cluster import resilient
 from afplug._errors import InputError, InputWarning, PluginError
+from afplug.cohort._cohort import Cohort
 from afplug.cohort._results_file import ResultsFile, Row
 from afplug.detection._detect import as_detector, check_settings, detect
 from afplug.detection._detection import RESULT_FORMAT, Detection
 from afplug.io._folders import recordings_in
 from afplug.io._read import check_options, read
+from afplug.io._readers import NoRecordingError
 from afplug.models._stored_names import stable_hash
 
 AnyPath = str | os.PathLike[str]
+NO_RECORDING = "no_recording"  # a key of a worker's row, which no user sees
 
 
 def detect_many(
@@ -43,7 +46,8 @@ def detect_many(
     cluster. Workers are handed paths, and have to see the same files.
 
     Args:
-        paths: Files, or folders to search.
+        paths: Files, or folders to search. A zip file gives a row for each recording in it, and
+            its other members are counted on standard error.
         results: A JSON Lines file that gets each row as it finishes. A rerun skips the files
             that it has, unless they failed or have changed.
         n_jobs: Worker processes, as in joblib.
@@ -61,11 +65,12 @@ def detect_many(
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     kept = [] if results is None else [Path(results).expanduser()]
     files = recordings_in([Path(path).expanduser() for path in given], leave_out=kept)
+    cohort = Cohort(files, read_options)
     results_file = ResultsFile(kept[0], job.fingerprint()) if kept else None
     rows = {
-        row["file"]: row for row in run_cohort(job, files, results_file, n_jobs, progress=progress)
+        row["file"]: row for row in run_cohort(job, cohort, results_file, n_jobs, progress=progress)
     }
-    return [rows[str(file)] for file in files]
+    return cohort.in_order(rows)
 
 
 @dataclass(frozen=True)
@@ -104,7 +109,8 @@ class Job:
                 if self.write_outputs:
                     self.write_outputs(found, file)
             except (InputError, PluginError) as error:
-                return failure(file, str(error))
+                no_recording = isinstance(error.__cause__, NoRecordingError)
+                return failure(file, str(error)) | ({NO_RECORDING: True} if no_recording else {})
             except Exception as error:
                 return failure(file, f"unexpected {type(error).__name__}: {error}")
         messages = [str(w.message) for w in caught if issubclass(w.category, InputWarning)]
@@ -124,7 +130,7 @@ def failure(file: Path, message: str) -> Row:
 
 def run_cohort(
     job: Job,
-    files: list[Path],
+    cohort: Cohort,
     results_file: ResultsFile | None,
     n_jobs: int | None,
     *,
@@ -132,7 +138,7 @@ def run_cohort(
 ) -> Iterator[Row]:
     """The rows that the results file has, then the others as they finish."""
     pending = []
-    for file in files:
+    for file in cohort.files:
         if results_file and (row := results_file.finished(file)):
             yield row
         else:
@@ -141,12 +147,15 @@ def run_cohort(
     stamps = {str(file): results_file.stamp(file) for file in pending} if results_file else {}
     with closing(_run_isolating_crashes(job, pending, n_jobs)) as rows:
         for row in _with_progress(rows, len(pending)) if progress and len(pending) > 1 else rows:
+            if row.pop(NO_RECORDING, False) and cohort.pass_over(row["file"], row["error"]):
+                continue
             if results_file:
                 row["source"] = stamps[row["file"]]
                 results_file.add(row)
             yield row
     if results_file:
         results_file.compact()
+    cohort.report_other_members()
 
 
 def _run_isolating_crashes(

@@ -25,7 +25,7 @@ ENOUGH_READABLE = 600.0
 
 
 def detect(
-    recording: Recording | str | os.PathLike[str],
+    recording: Recording | str | os.PathLike[str] | Any,
     *,
     model: Any = None,
     threshold: float | None = None,
@@ -34,7 +34,8 @@ def detect(
     """Find the AF episodes in a recording.
 
     Args:
-        recording: A `Recording`, or the path of a file for `afplug.read`.
+        recording: A `Recording`, or what `afplug.read` takes: a path, an open binary file, a
+            `wfdb.Record`, or a pandas Series or DataFrame with a time index.
         model: By default the pretrained detector. Otherwise a detector or its plugin name, or a
             fitted pipeline, which is run over windows as long as those that it was fitted on.
         threshold: The probability from which time counts as AF; by default the model's own.
@@ -43,13 +44,8 @@ def detect(
             is 30.
     """
     check_settings(threshold, min_duration)
-    if isinstance(recording, str | os.PathLike):
+    if not isinstance(recording, Recording):
         recording = read(recording)
-    elif not isinstance(recording, Recording):
-        raise InputError(
-            f"detect takes a Recording or a path, not {type(recording).__name__}; "
-            "wrap an array with Recording.from_ecg or Recording.from_rr"
-        )
     detector = as_detector(model)
     if threshold is None:
         threshold = float(getattr(detector, "threshold", 0.5))

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from pathlib import Path, PurePath
+from typing import TypeVar
 
 from afplug._errors import InputError
-from afplug.io._read import files_of
+from afplug.io._readers import files_of
+
+AnyPath = TypeVar("AnyPath", bound=PurePath)
 
 _HOUSEKEEPING = re.compile(
     r"\..*|~\$.*|records|annotators|(readme|licen[cs]e|(md5|sha\d*)sums)(\.(txt|md))?"
@@ -34,10 +37,29 @@ def recordings_in(paths: Iterable[Path], leave_out: Iterable[Path] = ()) -> list
             for f in _files(path)
             if f.resolve() not in unwanted and not (f.is_file() and is_output(f))
         ]
-        found += _each_once(files)
+        found += each_once(files, _parts_on_disk)
         if not files:
             raise InputError(f"{path}: there are no recordings in this folder")
     return list(dict.fromkeys(found))
+
+
+def each_once(files: list[AnyPath], parts_of: Callable[[AnyPath], list[AnyPath]]) -> list[AnyPath]:
+    """One file for each recording, where a recording is several."""
+    chosen: set[AnyPath] = set()
+    covered: set[AnyPath] = set()
+    for file in sorted(files, key=lambda file: (file.suffix.lower() != ".hea", file)):
+        if file not in covered:
+            parts = parts_of(file)
+            chosen.difference_update(parts)  # segments met before the header that joins them
+            chosen.add(file)
+            covered.update(parts)
+    return sorted(chosen)
+
+
+def is_housekeeping(relative: PurePath) -> bool:
+    """Whether it is hidden, or a file such as README or RECORDS."""
+    hidden = any(map(_is_hidden, relative.parts[:-1]))
+    return hidden or _HOUSEKEEPING.fullmatch(relative.name) is not None
 
 
 def is_output(file: Path) -> bool:
@@ -47,6 +69,10 @@ def is_output(file: Path) -> bool:
             return _OUTPUT.search(opened.read(600)) is not None
     except OSError:
         return False
+
+
+def _is_hidden(folder: str) -> bool:
+    return folder.startswith(".") or folder == "__MACOSX"
 
 
 def _files(folder: Path) -> list[Path]:
@@ -60,20 +86,13 @@ def _files(folder: Path) -> list[Path]:
             folders.clear()
             continue
         seen.add(real)
-        folders[:] = sorted(name for name in folders if name[0] != "." and name != "__MACOSX")
+        folders[:] = sorted(name for name in folders if not _is_hidden(name))
         files += [Path(parent, name) for name in names if not _HOUSEKEEPING.fullmatch(name)]
     return files
 
 
-def _each_once(files: list[Path]) -> list[Path]:
-    """One file for each recording, where a recording is several."""
-    chosen: dict[Path, Path] = {}  # by absolute path, as a reader may spell its parts either way
-    covered: set[Path] = set()
-    for file in sorted(files, key=lambda file: (file.suffix.lower() != ".hea", file)):
-        if (place := file.absolute()) not in covered:
-            parts = {part.absolute() for part in files_of(file)}
-            for part in parts:  # segments that were met before the header that joins them
-                chosen.pop(part, None)
-            chosen[place] = file
-            covered |= parts
-    return sorted(chosen.values())
+def _parts_on_disk(file: Path) -> list[Path]:
+    """Spelled as `file` is, since a reader may give them as absolute paths."""
+    folder = file.parent.absolute()
+    parts = (part.absolute() for part in files_of(file))
+    return [file.parent / p.relative_to(folder) if p.is_relative_to(folder) else p for p in parts]

@@ -1,26 +1,42 @@
-"""Hands a file to the reader that knows its content."""
+"""Hands a file, a member of an archive or a Python object to the reader that knows it."""
 
 from __future__ import annotations
 
 import inspect
+import io
 import os
 import warnings
-from collections.abc import Set
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
 
-from afplug._errors import InputError, InputWarning, PluginError
-from afplug._registry import Plugin, is_newer_built_in, list_plugins, resolve
-from afplug.base import Reader
+from afplug._errors import InputError, InputWarning
+from afplug._registry import find_plugin, list_plugins, resolve
+from afplug.base import Reader, Signal
+from afplug.io._archives import BLOCK, LARGEST_MEMBER, Archive, allowed_size, safe_name
+from afplug.io._members import MOST_LISTED, Members, members_of
+from afplug.io._readers import (
+    NoRecordingError,
+    archive_at,
+    is_general,
+    locate,
+    options_for,
+    options_taken,
+    reader_for,
+    reader_for_object,
+)
+from afplug.io._temporary import detached, reading_copy
 from afplug.recording._recording import Recording
 
-HEAD_BYTES = 4096
+COMMON_OPTIONS = ("lead", "fs", "unit", "content", "speed", "gain")
+DEEPEST = 3  # archives within archives
+TRIAL_RATE = 250.0  # hertz
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | IO[bytes] | Any,
     *,
     lead: str | int | None = None,
     fs: float | None = None,
@@ -34,7 +50,9 @@ def read(
     """Read a recording. The format is told from the content, not from the suffix.
 
     Args:
-        path: The file. For a WFDB record, its header, or its name without a suffix.
+        path: The file, which may be a zip or gzip file. For a WFDB record, its header, or its name
+            without a suffix. For one of many in a zip file, `"export.zip/folder/member.csv"`. Or
+            an open binary file, a `wfdb.Record`, or a pandas Series or DataFrame with a time index.
         lead: The lead or column, by name or by number from 0. By default the best ECG lead.
         fs: The sampling rate in hertz, where the file does not say.
         unit: "s" or "ms"; or "V", "mV", "uV" or "counts"; where the file does not say.
@@ -47,72 +65,35 @@ def read(
     Raises:
         InputError: With the file's name, the cause and the remedy.
     """
-    common = {"lead": lead, "fs": fs, "unit": unit, "content": content}
-    common |= {"speed": speed, "gain": gain}
+    common = dict(zip(COMMON_OPTIONS, (lead, fs, unit, content, speed, gain), strict=True))
+    request = _Request(common, options, reader)
+    action: Callable[[Any], Recording]
+    if isinstance(path, str | os.PathLike):
+        label, action = os.fspath(path), request.read_path
+    elif callable(getattr(path, "read", None)) and not isinstance(path, Signal):
+        label, action = _name_of(path) or "the open file", request.read_stream
+    else:
+        label, action = f"the {type(path).__name__}", request.read_object
     try:
-        file = _existing_file(Path(path).expanduser())
-        chosen = reader_for(file) if reader is None else resolve(reader, "readers")
-        recording: Recording = chosen.read(file, **_accepted(chosen, file, common, options))
+        return action(path)
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from error
+        raise InputError(f"{label}: {error}") from error
     except OSError as error:
-        cause = error.strerror or error
-        raise InputError(f"{os.fspath(path)}: cannot be read ({cause})") from error
-    return replace(recording, name=recording.name or file.name, _origin=file.absolute())
+        raise InputError(f"{label}: cannot be read ({error.strerror or error})") from error
 
 
-def reader_for(path: Path) -> Reader:
-    """The reader that accepts the file. A broken one is passed over, and named if none does."""
-    with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
-    if not head:
-        raise InputError("the file is empty; export or copy it again")
-    readers, broken = [], []
-    for plugin in list_plugins("readers"):
-        try:
-            reader = plugin.load()()
-            readers.append((float(getattr(reader, "priority", 0)), plugin, reader))
-        except Exception:
-            broken.append(f"{plugin.name} of {plugin.package}")
-    accepting = _accepting(readers, path, head)
-    if any(is_newer_built_in(plugin) for plugin, _ in accepting):
-        without = _accepting([row for row in readers if not is_newer_built_in(row[1])], path, head)
-        if any(plugin.package != "afplug" for plugin, _ in without):
-            accepting = without
-    if len(accepting) > 1:
-        names = " and ".join(f"{plugin.name} of {plugin.package}" for plugin, _ in accepting)
-        raise PluginError(f"{path}: the readers {names} accept it; name one with --reader")
-    if accepting:
-        return accepting[0][1]
-    known = ", ".join(plugin.name for _, plugin, _ in readers)
-    failed = f"; these readers could not be loaded: {', '.join(broken)}" if broken else ""
-    raise InputError(
-        f"no reader knows this format (tried {known}); export it as EDF or CSV{failed}"
-    )
+def members_in(path: Path, options: dict[str, Any]) -> Members | None:
+    """An archive's members, settled as far as to tell one recording from many.
 
-
-def _accepting(
-    readers: list[tuple[float, Plugin, Reader]], path: Path, head: bytes
-) -> list[tuple[Plugin, Reader]]:
-    """The readers of the highest priority among those that accept the file."""
-    for priority in sorted({rank for rank, _, _ in readers}, reverse=True):
-        accepting = []
-        for rank, plugin, reader in readers:
-            with suppress(Exception):
-                if rank == priority and reader.accepts(path, head):
-                    accepting.append((plugin, reader))
-        if accepting:
-            return accepting
-    return []
-
-
-def files_of(path: Path) -> list[Path]:
-    """The file that `path` names and the others of the same recording, as far as can be told."""
-    files = [path]
-    with suppress(Exception):  # reading it will report what is wrong
-        files = [_existing_file(path)]
-        files += getattr(reader_for(files[0]), "parts", lambda _: [])(files[0])
-    return files
+    None for any other file, and for an archive with a fault, which `read` will report.
+    """
+    extra = {k: v for k, v in options.items() if k not in (*COMMON_OPTIONS, "reader")}
+    common = {name: options.get(name) for name in COMMON_OPTIONS}
+    request = _Request(common, extra, options.get("reader"))
+    with suppress(InputError, OSError, LookupError):
+        if path.is_file() and request.unpacks and (archive := archive_at(path)):
+            return request.within(path).members(archive, enough=2)
+    return None
 
 
 def check_options(options: dict[str, Any]) -> None:
@@ -122,38 +103,139 @@ def check_options(options: dict[str, Any]) -> None:
         return
     for plugin in list_plugins("readers"):
         with suppress(Exception):  # a broken reader reads nothing
-            unknown -= _taken(plugin.load(), unknown)
+            unknown -= options_taken(plugin.load().read, unknown)
     if unknown:
         raise InputError(f"{min(unknown)!r} is no parameter, and no reader has such an option")
 
 
-def _taken(reader: Reader, names: Set[str]) -> Set[str]:
-    parameters = inspect.signature(reader.read).parameters
-    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    return names if takes_all else names & parameters.keys()
+@dataclass(frozen=True)
+class _Request:
+    """The user's options. Within `depth` archives, a member may unpack to `allowed` bytes."""
+
+    common: dict[str, Any]
+    extra: dict[str, Any]
+    reader: str | Reader | None
+    depth: int = 0
+    allowed: int = 0
+
+    @property
+    def unpacks(self) -> bool:
+        """A third party's reader that the user named gets the file as it is."""
+        if isinstance(self.reader, str):
+            return find_plugin(self.reader, "readers").package == "afplug"
+        return self.reader is None
+
+    def within(self, archive: Path) -> _Request:
+        """The outermost archive sets the limit, so that nesting does not multiply it."""
+        if self.depth == DEEPEST:
+            raise InputError(f"it has archives more than {DEEPEST} deep; unpack it first")
+        allowed = self.allowed or allowed_size(archive.stat().st_size)
+        return replace(self, depth=self.depth + 1, allowed=allowed)
+
+    def read_path(self, path: Any) -> Recording:
+        file, inner = locate(Path(path).expanduser())
+        return replace(self.read_file(file, inner), _origin=file.absolute())
+
+    def read_stream(self, stream: Any) -> Recording:
+        """From where it stands, which is where it is left."""
+        if isinstance(stream, io.IOBase) and stream.closed:
+            raise InputError("it is closed; read it within the with block, or pass its path")
+        if not isinstance(stream.read(0), bytes):
+            raise InputError("it is open as text; open it with 'rb'")
+        position = stream.tell() if getattr(stream, "seekable", lambda: False)() else None
+        if position == 0 and (path := _path_of(stream)):
+            return self.read_path(path)
+        with reading_copy() as folder:
+            file = folder.path / safe_name(_name_of(stream) or "file").name
+            with file.open("wb") as copy:
+                while block := stream.read(BLOCK):
+                    if copy.tell() + len(block) > LARGEST_MEMBER:
+                        raise InputError("it holds over 4 GB, the limit; pass a file's path")
+                    copy.write(block)
+            if position is not None:
+                stream.seek(position)
+            if position and not file.stat().st_size:
+                raise InputError("it stands at its end; rewind it with seek(0)")
+            recording = detached(self.read_file(file), folder)
+        return recording if _name_of(stream) else replace(recording, name=None)
+
+    def read_object(self, source: Any) -> Recording:
+        reader = resolve(self.reader, "readers") or reader_for_object(source)
+        if not (hasattr(reader, "accepts_object") and reader.accepts_object(source)):
+            raise InputError(
+                "it is no Recording, path, open binary file, wfdb.Record, or pandas Series or "
+                "DataFrame; wrap an array with Recording.from_ecg or Recording.from_rr, and bytes "
+                "with io.BytesIO"
+            )
+        options = options_for(reader.read_object, type(source).__name__, self.common, self.extra)
+        return reader.read_object(source, **options)
+
+    def read_file(self, file: Path, inner: tuple[str, ...] = ()) -> Recording:
+        archive = archive_at(file) if inner or self.unpacks else None
+        if archive is not None:
+            return self.within(file).read_archive(archive, inner)
+        if inner:
+            raise InputError("there is no such file; check the path")
+        reader = reader_for(file) if self.reader is None else resolve(self.reader, "readers")
+        options = options_for(reader.read, file.name, self.common, self.extra)
+        try:
+            recording = reader.read(file, **options)
+        except InputError as error:
+            if self.depth and is_general(reader) and not _lacks_only_rate(reader, file, options):
+                raise NoRecordingError(str(error)) from error
+            raise
+        return replace(recording, name=recording.name or file.name)
+
+    def read_archive(self, archive: Archive, inner: tuple[str, ...]) -> Recording:
+        if inner:
+            return self.read_member(archive, *archive.find(inner))
+        members = self.members(archive, enough=MOST_LISTED)
+        member = members.only(archive)
+        if len(archive.sizes) == 1:
+            return self.read_member(archive, member)
+        try:
+            recording = self.read_member(archive, member)
+        except InputError as error:
+            error.args = (f"{member}: {error}",)
+            raise
+        notes = [f"{member} is the one recording in the archive"] if members.others else []
+        return recording.with_details(notes=[*notes, *recording.notes])
+
+    def read_member(
+        self, archive: Archive, member: PurePosixPath, inner: tuple[str, ...] = ()
+    ) -> Recording:
+        with reading_copy() as folder:
+            file = archive.unpack(member, folder.path, self.allowed)
+            return detached(self.read_file(file, inner), folder)
+
+    def members(self, archive: Archive, *, enough: int) -> Members:
+        members = members_of(archive, self.allowed, any_format=self.reader is not None)
+        with warnings.catch_warnings(action="ignore"):  # they come when the member is read
+            members.settle(lambda member: self.read_member(archive, member), enough)
+        return members
 
 
-def _existing_file(path: Path) -> Path:
-    if path.is_file():
-        return path
-    if path.name and (header := path.with_name(f"{path.name}.hea")).is_file():
-        return header
-    if path.is_dir():
-        raise InputError("this is a folder; name a file in it")
-    if path.exists():
-        raise InputError("this is not a regular file; save its content to one")
-    raise InputError("there is no such file; check the path")
+def _lacks_only_rate(reader: Reader, file: Path, options: dict[str, Any]) -> bool:
+    """Whether it is beyond doubt a recording, once it is given a sampling rate."""
+    if "fs" in options or not options_taken(reader.read, {"fs"}):
+        return False
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        try:
+            return reader.read(file, **options | {"fs": TRIAL_RATE}).duration > 1
+        except (InputError, InputWarning):
+            return False
 
 
-def _accepted(
-    reader: Reader, path: Path, common: dict[str, Any], extra: dict[str, Any]
-) -> dict[str, Any]:
-    """The options that the reader takes. A common one may be meant for another file of a batch."""
-    given = {name: value for name, value in common.items() if value is not None} | extra
-    for name in sorted(given.keys() - _taken(reader, given.keys())):
-        if name in extra:
-            raise InputError(f"its reader has no option {name!r}")
-        message = f"{path.name}: the option {name} does not apply to this format, and was not used"
-        warnings.warn(message, InputWarning, stacklevel=3)
-        del given[name]
-    return given
+def _name_of(stream: Any) -> str | None:
+    name = getattr(stream, "name", None)
+    return (os.fspath(name) or None) if isinstance(name, str | os.PathLike) else None
+
+
+def _path_of(stream: Any) -> Path | None:
+    """An ordinary file is read in place, where the other files of a WFDB record are too."""
+    if type(stream) in (io.BufferedReader, io.FileIO) and (name := _name_of(stream)):
+        with suppress(OSError):
+            path = Path(name)
+            if path.is_file() and os.path.samestat(os.fstat(stream.fileno()), path.stat()):
+                return path
+    return None

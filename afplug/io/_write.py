@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from afplug._errors import InputError
-from afplug.io._read import files_of
+from afplug.io._readers import files_of
 from afplug.io._write_csv import write_csv
 from afplug.io._write_edf import write_edf
 from afplug.io._write_wfdb import wfdb_files, write_wfdb

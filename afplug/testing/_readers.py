@@ -13,7 +13,7 @@ import numpy as np
 
 from afplug._errors import InputError
 from afplug.base import Reader
-from afplug.io._read import HEAD_BYTES, reader_for
+from afplug.io._readers import HEAD_BYTES, reader_for
 from afplug.recording._recording import Recording
 from afplug.testing._common import Check, bound, given, require, require_same, sent
 

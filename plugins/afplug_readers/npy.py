@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 class NpyReader:
     """A `.npy` array of one series or several, read in blocks. Nothing is ever unpickled."""
 
+    general = True
+
     def accepts(self, path: Path, head: bytes) -> bool:
         """Whether it has the format's mark."""
         return head.startswith(b"\x93NUMPY")

@@ -6,7 +6,7 @@ import pytest
 import wfdb
 
 import afplug
-from afplug.io._read import files_of
+from afplug.io._readers import files_of
 from tests.readers.files import FS, ecg, noise, read, saved
 
 

@@ -27,6 +27,8 @@ class Digitiser:
     are taken. Rows and pages are joined in time, and leads are kept apart.
     """
 
+    general = True
+
     def accepts(self, path: Path, head: bytes) -> bool:
         return bool(_PICTURE.match(head) or _PDF.match(head))
 

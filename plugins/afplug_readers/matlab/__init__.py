@@ -31,6 +31,8 @@ class MatlabReader:
 
     priority = -2  # version 4 has no mark of its own
 
+    general = True
+
     def accepts(self, path: Path, head: bytes) -> bool:
         """Whether it has the text header of version 5 and later, or a matrix of version 4."""
         if head.startswith(b"MATLAB ") and head[126:128] in (b"IM", b"MI"):

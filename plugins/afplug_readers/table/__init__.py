@@ -10,13 +10,6 @@ from afplug_readers._checks import check_size
 from afplug_readers._text import text_of
 
 ZIP = b"PK\x03\x04"
-# Files that are easily taken for a table, with what to say of them.
-NO_TABLES = {
-    b"\x00\x05\x16\x07": "this is a macOS companion file, with no data; name the one without '._'",
-    b"\xd0\xcf\x11\xe0": "this is an old or encrypted Office file; save it as .xlsx or CSV",
-    b"\x1f\x8b\x08": "this file is compressed with gzip; unpack it first",
-    b"version https://git-lfs": "this is a Git LFS pointer; fetch the file with 'git lfs pull'",
-}
 
 
 class TableReader:
@@ -26,10 +19,11 @@ class TableReader:
     """
 
     priority = -10
+    general = True
 
     def accepts(self, path: Path, head: bytes) -> bool:
         """Whether it is a workbook, or text that is not markup."""
-        if head.startswith((ZIP, *NO_TABLES)):
+        if head.startswith(ZIP):
             return True
         return re.match(r"\s*(?!<[?!a-zA-Z]|\[?\s*\{)\S", text_of(head)) is not None
 
@@ -49,9 +43,6 @@ class TableReader:
         check_size(path.stat().st_size)
         with path.open("rb") as file:
             head = file.read(32)
-        for mark, cause in NO_TABLES.items():
-            if head.startswith(mark):
-                raise InputError(cause)
         if not head.startswith(ZIP):
             return recording_from(text_table(path), lead=lead, fs=fs, unit=unit, content=content)
 

@@ -35,7 +35,7 @@ class Rows:
 
     def load(self, wanted: list[int]) -> list[LoadedSignal]:
         damaged: list[str] = []
-        large = self.path.stat().st_size > WORTH_PANDAS
+        large = not self.path.is_file() or self.path.stat().st_size > WORTH_PANDAS  # or a DataFrame
         buffers = [array("d") for _ in wanted]  # they grow in place; joining blocks takes twice
         for text in self._data():
             block = self.parse(text, wanted, damaged, large=large)
