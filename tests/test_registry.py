@@ -5,6 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 import afplug
+from afplug import _registry
 from afplug.cli._app import app
 
 
@@ -72,3 +73,27 @@ class Plugin:
 def test_a_plugin_of_the_wrong_kind_is_refused():
     with pytest.raises(afplug.PluginError, match="one of the features, not of the beats"):
         afplug.find_beats([0.0] * 500, 250, method="dsa")
+
+
+def test_a_third_party_keeps_a_name_that_became_built_in(install):
+    install("first", "Plugin = dict", features="af_net")
+    with pytest.warns(afplug.InputWarning, match="package first is used in place of afplug's"):
+        assert afplug.make("af_net") == {}
+    assert _registry.find_plugin("af_net", "classifiers").package == "afplug"
+    assert "that of first is used" in CliRunner().invoke(app, ["plugins"]).stderr
+
+
+@pytest.mark.parametrize("priority", [0, -9])
+def test_a_newer_built_in_reader_yields(install, tmp_path, monkeypatch, priority):
+    source = f"""
+import afplug
+class Plugin:
+    priority = {priority}
+    def accepts(self, path, head): return path.suffix == ".edf"
+    def read(self, path): return afplug.Recording.from_rr([0.5] * 4)
+"""
+    afplug.write(afplug.simulate(10), tmp_path / "a.edf")
+    install(f"first{-priority}", source, readers="theirs")
+    released = _registry._FIRST_RELEASE["readers"]
+    monkeypatch.setitem(_registry._FIRST_RELEASE, "readers", released.replace("edf", ""))
+    assert afplug.read(tmp_path / "a.edf").rr.tolist() == [0.5] * 4

@@ -84,7 +84,9 @@ class Dataset(Protocol):
     """
 
     def load(self, folder: Path | None) -> list[Recording]:
-        """The recordings, each with a `name`, a `subject` such as "clinic/17", and `rhythms`.
+        """The recordings, each with a `name`, a `subject` and `rhythms`.
+
+        A subject without a slash gets the plugin's name before it, as in "clinic/17".
 
         `folder` is None if there is no copy: download one, or raise `InputError` with how to get
         it. Add a keyword parameter for each option of `afplug.datasets.load` that the database can

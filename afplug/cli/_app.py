@@ -17,6 +17,7 @@ from afplug.cli._convert import convert
 from afplug.cli._detect import demo, detect
 from afplug.cli._evaluate import evaluate
 from afplug.cli._options import complain, plain_errors
+from afplug.cli._train import train
 
 app = typer.Typer(
     add_completion=False,
@@ -58,7 +59,7 @@ def plugins(
         complain(message, "warning")
 
 
-for command in (detect, demo, convert, evaluate, plugins):
+for command in (detect, demo, convert, train, evaluate, plugins):
     app.command()(command)
 
 

@@ -11,6 +11,7 @@ import typer
 import afplug
 from afplug._text import elapsed
 from afplug.cli import _options
+from afplug.cli._models import open_model
 from afplug.cli._options import complain, option, plain_errors, refuse_overwriting, workers
 from afplug.cli._outputs import Outputs
 from afplug.cli._summary import summary
@@ -87,7 +88,7 @@ def detect(
         outputs = outputs.for_files(recordings)
         inputs = recordings + ([Path(model)] if model else [])
         _check_outputs(inputs, [outputs.paths(file) for file in recordings], table, results)
-        job = Job(_model(model, trusted), threshold, min_duration, options, outputs)
+        job = Job(open_model(model, trusted), threshold, min_duration, options, outputs)
         is_cohort = bool(cohort.members) or any(file.is_dir() for file in files)
         results_file = (
             _results_file(results, files, job.fingerprint()) if results or is_cohort else None
@@ -148,17 +149,6 @@ def _check_outputs(
 def _absolute(path: Path | None) -> Path | None:
     """The same place for every check, and for workers that start in another folder."""
     return path and path.expanduser().absolute()
-
-
-def _model(model: str | None, trusted: list[str] | None) -> Any:
-    names = [plugin.name for plugin in afplug.list_plugins("detectors")]
-    if model is None or (model in names and not Path(model).is_file()):
-        return model
-    if not Path(model).expanduser().exists():
-        raise afplug.InputError(
-            f"--model: {model} is neither a file nor a detector ({', '.join(names)})"
-        )
-    return afplug.load(model, trusted=trusted or [])
 
 
 def _results_file(results: Path | None, files: list[Path], settings: str) -> ResultsFile:

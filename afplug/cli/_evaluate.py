@@ -1,58 +1,84 @@
-"""`afplug evaluate`: cross-validates pipelines of plugins on public databases."""
+"""`afplug evaluate`: cross-validates pipelines of plugins on labelled recordings."""
 
 from __future__ import annotations
 
-import ast
 import json
-import re
+import math
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from afplug._errors import InputError
+from afplug._registry import is_installed
 from afplug._text import printable
-from afplug.cli._options import Jobs, Scheduler, complain, plain_errors, workers
+from afplug.cli._models import as_baseline, fitting_errors, make_models, needs_signals, open_model
+from afplug.cli._options import (
+    Content,
+    Jobs,
+    Lead,
+    Rate,
+    ReaderName,
+    Scheduler,
+    Unit,
+    option,
+    plain_errors,
+    workers,
+)
+from afplug.cli._segments import (
+    Beats,
+    Cut,
+    Labels,
+    Seconds,
+    Whole,
+    described,
+    require_both_classes,
+    segments,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from afplug.recording._recording import Recording
 
-DEFAULT_BEATS = 60
-
 
 def evaluate(
     databases: Annotated[
-        list[str], typer.Argument(help="Such as afdb, ltafdb or mitdb.", metavar="DATABASES")
+        list[str],
+        typer.Argument(help="Such as afdb or mitdb, or a folder of your own.", metavar="DATABASES"),
     ],
     classifier: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             "--classifier",
             "-c",
             help="A classifier, such as knn or knn:n_neighbors=9. Repeat it to compare.",
             metavar="NAME",
         ),
-    ],
+    ] = None,
     features: Annotated[
         list[str] | None,
         typer.Option(
             "--features",
             "-f",
             help="A family, such as dsa, dsa:n_symbols=5 or dsa+srqa. Repeat it to compare. "
-            "Leave it out for a classifier of the raw ECG.",
+            "Leave it out for af_net, or a classifier of the raw ECG.",
             metavar="NAME",
         ),
     ] = None,
-    beats: Annotated[
-        int | None,
-        typer.Option(help=f"RR intervals a window. Default: {DEFAULT_BEATS}.", metavar="N"),
+    model: Annotated[
+        list[str] | None,
+        option("A detector's name or a saved model, to score as it is. Repeat it.", "FILE"),
     ] = None,
-    seconds: Annotated[float | None, typer.Option(help="Or seconds a window.", metavar="S")] = None,
-    whole: Annotated[
-        bool, typer.Option("--whole", help="Or one segment a record, for short strips.")
-    ] = False,
+    trusted: Annotated[
+        list[str] | None,
+        option("Another package's class that the model may use. Repeat it for more.", "TYPE"),
+    ] = None,
+    labels: Labels = None,
+    beats: Beats = None,
+    seconds: Seconds = None,
+    whole: Whole = False,
     folds: Annotated[int, typer.Option(help="Folds of subjects.", metavar="N")] = 5,
     repeats: Annotated[int, typer.Option(help="Draws of the folds.", metavar="N")] = 1,
     mix_subjects: Annotated[
@@ -71,147 +97,101 @@ def evaluate(
     ] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print the scores as JSON.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the scores as CSV.")] = False,
+    lead: Lead = None,
+    fs: Rate = None,
+    unit: Unit = None,
+    content: Content = None,
+    reader: ReaderName = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Score feature families and classifiers on unseen patients.
+    """Score feature families, classifiers and detectors on unseen patients.
 
     Every family is tried with every classifier; `afplug plugins` lists their names. A database is
-    taken from --folder or AFPLUG_DATA, or else downloaded from PhysioNet.
+    taken from --folder or AFPLUG_DATA, or else downloaded from PhysioNet. In a folder of your own,
+    strips of up to 60 s are taken whole.
     """
     from afplug import datasets, evaluation
-    from afplug.recording._windows import check_window
 
     with plain_errors():
-        if (beats is not None) + (seconds is not None) + whole > 1:
-            raise InputError("give only one of --beats, --seconds and --whole")
+        cut = Cut(beats, seconds, whole)
+        cut.check()
         if as_json and as_csv:
             raise InputError("give --json or --csv, not both")
         if records is not None and len(databases) > 1:
             raise InputError("--records goes with one database")
-        beats = DEFAULT_BEATS if beats is None and seconds is None else beats
-        check_window(beats, seconds, None)
-        pipelines = {
-            f"{family} > {model}" if family else model: _pipeline(family, model, scale, seed)
-            for family in features or [""]
-            for model in classifier
-        }
-        signals = not features or any(map(_needs_ecg, pipelines.values()))
+        if not classifier and (features or not model):
+            raise InputError("name what to score: --classifier with any --features, or --model")
+        public = [name for name in dict.fromkeys(databases) if not _is_folder(name)]
+        folders = [name for name in dict.fromkeys(databases) if name not in public]
+        if labels is not None and len(folders) != 1:
+            hint = f"; write ./{public[0]} for a folder of that name" if not folders else ""
+            raise InputError(f"--labels goes with one folder of your own{hint}")
+        reading = {"lead": lead, "fs": fs, "unit": unit, "content": content, "reader": reader}
+        if not folders and any(value is not None for value in (fs, unit, content, reader)):
+            raise InputError("--fs, --unit, --content and --reader go with a folder of your own")
+        pipelines = make_models(features, classifier or [], scale, seed)
+        pipelines |= {name: as_baseline(open_model(name, trusted)) for name in model or []}
         names = None if records is None else [name.strip() for name in records.split(",")]
-        recordings = [
-            recording
-            for database in dict.fromkeys(databases)
-            for recording in datasets.load(database, records=names, signals=signals, folder=folder)
-            if recording.rhythms
-        ]
-        X, y, groups = _segments(recordings, beats, seconds, whole)
-        with workers(jobs, scheduler) as n_jobs:
-            try:
-                scores = evaluation.compare(
-                    pipelines,
-                    X,
-                    y,
-                    groups,
-                    cv=folds,
-                    repeats=repeats,
-                    subjects_apart=not mix_subjects,
-                    random_state=seed,
-                    n_jobs=n_jobs,
-                )
-            except ValueError as error:  # how scikit-learn refuses a parameter or too few rows
-                raise InputError(str(error)) from error
-            except TypeError as error:
-                if features:
-                    raise
-                raise InputError("this classifier takes a table; give it --features") from error
+        signals = needs_signals(pipelines.values())
+        load = partial(datasets.load, records=names, signals=signals, lead=lead or 0, folder=folder)
+        X, y, groups = segments(
+            cut,
+            public=[r for name in public for r in load(name)],
+            own=[r for name in folders for r in _load_folder(name, labels, names, reading)],
+        )
+        require_both_classes(y)
+        with workers(jobs, scheduler) as n_jobs, fitting_errors(features, classifier or []):
+            scores = evaluation.compare(
+                pipelines,
+                X,
+                y,
+                groups,
+                cv=folds,
+                repeats=repeats,
+                subjects_apart=not mix_subjects,
+                random_state=seed,
+                n_jobs=n_jobs,
+            )
     if as_json:
         print(json.dumps(json.loads(scores.to_json(orient="records")), indent=2))
     elif as_csv:
         print(scores.to_csv(index=False, lineterminator="\n"), end="")
     else:
         protocol = "shuffled segments, with subjects mixed" if mix_subjects else "subjects"
-        print(
-            f"{len(y):,} segments ({sum(y):,} AF) of {len(set(groups)):,} subjects, "
-            f"in {folds} folds of {protocol}. 95% intervals from resampling subjects."
-        )
-        _print_scores(scores)
+        fitted = f", in {folds} folds of {protocol}" if classifier else ""
+        print(f"{described(y, groups)}{fitted}. 95% intervals from resampling subjects.")
+        print_scores(scores)
 
 
-def _pipeline(families: str, classifier: str, scale: bool, seed: int) -> Any:
-    from sklearn.pipeline import make_pipeline, make_union
-    from sklearn.preprocessing import StandardScaler
-
-    if not families:
-        return _make(classifier, "classifiers", seed)
-    # A plus sign before a digit is part of a number, as in 1e+3.
-    made = [_make(family, "features", seed) for family in re.split(r"\+(?!\d)", families)]
-    return make_pipeline(
-        made[0] if len(made) == 1 else make_union(*made),
-        *([StandardScaler()] if scale else []),
-        _make(classifier, "classifiers", seed),
-    )
+def _is_folder(name: str) -> bool:
+    """A database's name wins. What looks like a path is one, even if nothing is there."""
+    if is_installed(name, "datasets"):
+        return False
+    return Path(name).expanduser().exists() or Path(name).name != name
 
 
-def _make(text: str, kind: str, seed: int) -> Any:
-    """The plugin that "name" or "name:key=value,key=value" describes."""
-    from afplug._registry import find_plugin
+def _load_folder(
+    folder: str, labels: Path | None, records: list[str] | None, reading: dict[str, Any]
+) -> list[Recording]:
+    from afplug.datasets import load_folder
+    from afplug.datasets._selection import select
 
-    name, _, settings = text.partition(":")
-    params = {}
-    for setting in filter(None, re.split(r",(?=\s*\w+=)", settings)):
-        key, equals, value = (part.strip() for part in setting.partition("="))
-        if not equals:
-            raise InputError(f"write the parameters in {text} as {name}:key=value,key=value")
-        try:
-            params[key] = ast.literal_eval(value)
-        except (ValueError, SyntaxError):
-            params[key] = value
-    try:
-        plugin = find_plugin(name.strip(), kind).load()(**params)
-        if hasattr(plugin, "names"):
-            plugin.names()  # checks its parameters before any data is loaded
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{text}: {error}") from error
-    unseeded = [
-        key
-        for key, value in plugin.get_params().items()
-        if key.rpartition("__")[2] == "random_state" and value is None
-    ]
-    return plugin.set_params(**dict.fromkeys(unseeded, seed))
+    by_name = {str(r.name): r for r in load_folder(folder, labels, **reading)}
+    return [by_name[name] for name in (select(folder, by_name, records) if records else by_name)]
 
 
-def _needs_ecg(pipeline: Any) -> bool:
-    from afplug.base import ECGFeatures
-
-    return any(isinstance(part, ECGFeatures) for part in pipeline.get_params().values())
-
-
-def _segments(
-    recordings: list[Recording], beats: int | None, seconds: float | None, whole: bool
-) -> tuple[Any, Any, Any]:
-    from afplug.recording._windows import mostly_af, windows
-
-    if whole:
-        y = [int(mostly_af(recording)) for recording in recordings]
-        return recordings, y, [recording.subject for recording in recordings]
-    cut = windows(recordings, beats=beats, seconds=seconds)
-    if not len(cut.X):
-        raise InputError("no record is as long as one window; shorten it, or use --whole")
-    subjects = {recording.subject for recording in recordings}
-    if lost := subjects - set(cut.groups):  # those with a fast heart stay, which skews the scores
-        complain(
-            f"{len(lost):,} of {len(subjects):,} subjects have no whole window, and are left out; "
-            "shorten it, or use --whole",
-            "warning",
-        )
-    return cut
-
-
-def _print_scores(scores: pd.DataFrame) -> None:
+def print_scores(scores: pd.DataFrame) -> None:
     """Two lines a pipeline, the values over their intervals, to fit a narrow terminal."""
     headings = ("Se", "Sp", "PPV", "F1", "Accuracy", "AUC")
     print("\n  " + "".join(f"{heading:<13}" for heading in headings).rstrip())
     for name, rows in scores.groupby("pipeline", sort=False):
-        print(printable(name))
+        seen = rows["seen"].iloc[0] if "seen" in rows else None
+        share = "" if seen is None else "unknown" if math.isnan(seen) else f"{seen:.0%}"
+        print(printable(name) + f"  (seen: {share})" * bool(share))
         print("  " + "".join(f"{value:<13.3f}" for value in rows["value"]).rstrip())
         print("  " + "  ".join(f"{a:.3f}-{b:.3f}" for a, b in rows[["low", "high"]].to_numpy()))
+    if "seen" in scores and scores["seen"].ne(0).any():
+        print(
+            "\nSeen: the share of these subjects that a model was trained on before. It flatters."
+        )

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Protocol
 
-from afplug.datasets._download import Downloader
+from afplug.datasets._download import Downloader, is_web_page
 from afplug.datasets._selection import select
 
 MOST_SINGLY = 500  # records; for more, one archive is quicker than two requests each
@@ -39,6 +39,8 @@ def fill_cache(database: Database, records: Sequence[str] | None, *, signals: bo
     tree = database.cache
     downloader = Downloader(database.name, database._url, tree, database.instructions)
     optional = database.archive is not None  # an archive has checksums of its own
+    if database.labels and (path := tree / database.labels).is_file() and is_web_page(path):
+        path.unlink()  # release 0.1.0 may have cached one
     if database.labels and not (tree / database.labels).exists():
         downloader.read_checksums(optional=optional)
         downloader.fetch([database.labels])

@@ -65,7 +65,10 @@ def load(
         recordings = [by_name[record] for record in select(name, by_name, wanted)]
     if signals and "signals" not in taken:
         recordings = [recording for recording in recordings if recording.fs is not None]
-    return recordings
+    return [
+        r if "/" in (r.subject or "") else r.with_details(subject=f"{name}/{r.subject or r.name}")
+        for r in recordings
+    ]
 
 
 def locate(dataset: Dataset, name: str, folder: str | os.PathLike[str] | None) -> Path | None:

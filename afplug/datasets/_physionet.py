@@ -64,13 +64,7 @@ class PhysioNetDataset:
         rhythms = self.rhythms(path, beats)
         if lead is None:
             return beats.with_details(rhythms=rhythms, notes=())
-        ecg = read(path, reader="wfdb", lead=lead)
-        end = ecg.duration
-        within = beats.beats < end
-        types = None if beats.beat_types is None else beats.beat_types[within]
-        return ecg.with_beats(beats.beats[within], types=types).with_details(
-            rhythms=[(a, min(b, end), label) for a, b, label in rhythms if a < end]
-        )
+        return with_annotations(read(path, reader="wfdb", lead=lead), beats, rhythms)
 
     def rhythms(self, path: Path, annotated: Recording) -> Sequence[tuple[float, float, str]]:
         """The labels of a record with annotation files. By default, those that the files hold."""
@@ -224,6 +218,18 @@ class PhysioNetDataset:
             *annotators,
             *([self.signal] if self.signal and (signals or not annotators) else []),
         ]
+
+
+def with_annotations(
+    ecg: Recording, annotated: Recording, rhythms: Sequence[tuple[float, float, str]]
+) -> Recording:
+    """The ECG with the reference beats and the rhythms that lie within it."""
+    end = ecg.duration
+    within = annotated.beats < end
+    types = None if annotated.beat_types is None else annotated.beat_types[within]
+    return ecg.with_beats(annotated.beats[within], types=types).with_details(
+        rhythms=[(a, min(b, end), label) for a, b, label in rhythms if a < end]
+    )
 
 
 def _rate(header: Path) -> float | None:

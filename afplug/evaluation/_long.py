@@ -16,6 +16,7 @@ from afplug.evaluation._bootstrap import class_metrics, draws, ratio, tidy
 from afplug.recording import _spans
 from afplug.recording._recording import Recording
 from afplug.recording._signal import as_vector
+from afplug.recording._windows import decides, undecided_seconds, warn_undecided
 
 DAY = 86_400.0
 AUC_DECIMALS = 4  # so that millions of beats have few distinct probabilities
@@ -36,6 +37,7 @@ def score_detections(
     """Score the results of `afplug.detect` against reference rhythms, over labelled time.
 
     Time that the detector called unreadable counts as no AF, so giving up costs sensitivity.
+    Time whose label leaves the rhythm open, as in `afplug.windows`, is left out with a warning.
 
     Args:
         detections: One for each recording.
@@ -66,7 +68,8 @@ def score_detections(
     for number, found, reference in zip(subject, detections, labelled, strict=True):
         if not reference.rhythms:
             raise InputError(f"{reference!r} has no rhythm labels; pass references that have")
-        scored = _spans.merge([r[:2] for r in reference.rhythms if r.label not in left_out])
+        counted = (r for r in reference.rhythms if r.label not in left_out)
+        scored = _spans.labelled(r for r in counted if decides(r.label, rhythm))
         true = _spans.labelled(reference.rhythms, rhythm)
         detected = _spans.merge([(episode.start, episode.end) for episode in found.episodes])
         tallies.append(_tally(scored, true, detected, found.unreadable, min_duration))
@@ -75,6 +78,10 @@ def score_detections(
         owner = np.full(len(times), number)
         beats.append((owner, _inside(true, times), _inside(detected, times), probability))
     total = _totals(weights, subject, tallies)
+    undecided = {k: v for k, v in undecided_seconds(labelled, rhythm).items() if k not in left_out}
+    if lost := sum(undecided.values()):
+        what = f"{lost:,.0f} of {lost + total['scored'][0]:,.0f} labelled seconds"
+        warn_undecided(what, undecided, rhythm)
     levels = {
         "beat": class_metrics(weights, *map(np.concatenate, zip(*beats, strict=True))),
         "episode": {

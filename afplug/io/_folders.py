@@ -34,10 +34,10 @@ def recordings_in(paths: Iterable[Path], leave_out: Iterable[Path] = ()) -> list
             continue
         files = [
             f
-            for f in _files(path)
+            for f in files_in(path)
             if f.resolve() not in unwanted and not (f.is_file() and is_output(f))
         ]
-        found += each_once(files, _parts_on_disk)
+        found += each_once(files, parts_on_disk)
         if not files:
             raise InputError(f"{path}: there are no recordings in this folder")
     return list(dict.fromkeys(found))
@@ -75,7 +75,7 @@ def _is_hidden(folder: str) -> bool:
     return folder.startswith(".") or folder == "__MACOSX"
 
 
-def _files(folder: Path) -> list[Path]:
+def files_in(folder: Path) -> list[Path]:
     def refuse(error: OSError) -> None:
         raise InputError(f"{error.filename}: cannot be listed ({error.strerror})")
 
@@ -91,7 +91,7 @@ def _files(folder: Path) -> list[Path]:
     return files
 
 
-def _parts_on_disk(file: Path) -> list[Path]:
+def parts_on_disk(file: Path) -> list[Path]:
     """Spelled as `file` is, since a reader may give them as absolute paths."""
     folder = file.parent.absolute()
     parts = (part.absolute() for part in files_of(file))

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Integral
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from afplug._errors import InputError
+from afplug._errors import InputError, InputWarning
+from afplug._text import elapsed
 from afplug.recording import _spans
 from afplug.recording._recording import Recording
 from afplug.recording._types import FloatArray, IntArray
 
 UNLABELLED = -1
+UNKNOWN = "?"  # the first character of a label that does not say what the rhythm is
 _ABOVE = {"majority": 0.5 + 1e-9, "any": 1e-9}  # the share of a window that gives it a 1
 
 
@@ -49,7 +52,9 @@ def windows(
     Returns:
         `X`, an array of `Recording`s; `y`; and `groups`, each window's subject, or else its
         recording. Windows that reach into a labelled recording's unlabelled time are left out.
-        A recording without any labels gives a `y` of -1.
+        So are, with an `InputWarning`, those whose label leaves the rhythm open: "AFIB/AFL",
+        "Unclassifiable", or one that starts with "?". A recording without any labels gives a `y`
+        of -1.
     """
     check_window(beats, seconds, stride)
     if label not in _ABOVE:
@@ -57,6 +62,8 @@ def windows(
     segments: list[Recording] = []
     labels: list[int] = []
     groups: list[str] = []
+    undecided: list[Recording] = []
+    left_out = 0
     for number, recording in enumerate(
         [recordings] if isinstance(recordings, Recording) else recordings
     ):
@@ -68,21 +75,55 @@ def windows(
         subject = recording.subject or f"{recording.name or 'recording'} #{number}"
         for _, run, spans in spans_by_run(recording, beats, seconds, stride):
             if recording.rhythms:
-                known = _spans.overlap(_spans.labelled(run.rhythms), *spans.T)
-                spans = spans[known > 0.99 * (spans[:, 1] - spans[:, 0])]
+                spans = spans[_covered(_spans.labelled(run.rhythms), spans)]
+                if undecided_seconds([run], rhythm):
+                    kept = _covered(decided_spans(run, rhythm), spans)
+                    spans, left_out = spans[kept], left_out + int((~kept).sum())
+                    undecided.append(run)
                 share = _share(run, spans, rhythm, by_beats=beats is not None)
                 labels.extend(share > _ABOVE[label])
             else:
                 labels.extend([UNLABELLED] * len(spans))
             segments.extend(cut(run, spans, by_beats=beats is not None))
             groups.extend([subject] * len(spans))
+    if left_out:
+        what = f"{left_out:,} of {left_out + len(segments):,} windows"
+        warn_undecided(what, undecided_seconds(undecided, rhythm), rhythm)
     X = np.fromiter(segments, dtype=object, count=len(segments))
     return Windows(X, np.array(labels, dtype=np.int64), np.array(groups, dtype=np.str_))
 
 
+def decides(label: str, rhythm: str = "AFIB") -> bool:
+    """Whether time with this label is known to have `rhythm`, or known not to have it."""
+    if label == "AFIB/AFL" and rhythm in ("AFIB", "AFL"):
+        return False
+    return label == rhythm or not (str(label).startswith(UNKNOWN) or label == "Unclassifiable")
+
+
+def decided_spans(recording: Recording, rhythm: str = "AFIB") -> FloatArray:
+    return _spans.labelled(r for r in recording.rhythms if decides(r.label, rhythm))
+
+
+def undecided_seconds(recordings: Iterable[Recording], rhythm: str = "AFIB") -> dict[str, float]:
+    """The time of each label that leaves `rhythm` open."""
+    seconds: dict[str, float] = {}
+    for start, end, label in (r for recording in recordings for r in recording.rhythms):
+        if not decides(label, rhythm):
+            seconds[label] = seconds.get(label, 0.0) + end - start
+    return seconds
+
+
+def warn_undecided(what: str, seconds: Mapping[str, float], rhythm: str = "AFIB") -> None:
+    longest = sorted(seconds, key=seconds.__getitem__, reverse=True)
+    listed = ", ".join(f"{label!r} ({elapsed(seconds[label])})" for label in longest[:5])
+    name = "AF" if rhythm == "AFIB" else rhythm
+    message = f"{what} are left out, as these labels do not settle {name}: {listed}"
+    warnings.warn(message + " and others" * (len(longest) > 5), InputWarning, stacklevel=3)
+
+
 def mostly_af(recording: Recording) -> bool:
-    """The "majority" label of a whole recording, over the time that has labels."""
-    spans = _spans.labelled(recording.rhythms)
+    """The "majority" label of a whole recording, over the time whose labels settle AF."""
+    spans = decided_spans(recording)
     shares = _share(recording, spans, "AFIB", by_beats=False)
     return bool(np.average(shares, weights=spans[:, 1] - spans[:, 0]) > _ABOVE["majority"])
 
@@ -112,6 +153,10 @@ def spans_by_run(
 
 def cut(run: Recording, spans: FloatArray, *, by_beats: bool) -> list[Recording]:
     return [run._part(start, end, closed=by_beats) for start, end in spans.tolist()]
+
+
+def _covered(labelled: FloatArray, spans: FloatArray) -> NDArray[np.bool_]:
+    return _spans.overlap(labelled, *spans.T) > 0.99 * (spans[:, 1] - spans[:, 0])
 
 
 def _share(run: Recording, spans: FloatArray, rhythm: str, *, by_beats: bool) -> FloatArray:

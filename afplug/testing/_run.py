@@ -12,8 +12,8 @@ from sklearn.base import is_classifier
 
 from afplug._errors import InputError, InputWarning
 from afplug._registry import find_plugin
-from afplug.base import BeatDetector, Detector, ECGFeatures, Reader, RRFeatures
-from afplug.testing import _beats, _classifiers, _detectors, _features, _readers
+from afplug.base import BeatDetector, Dataset, Detector, ECGFeatures, Reader, RRFeatures
+from afplug.testing import _beats, _classifiers, _datasets, _detectors, _features, _readers
 from afplug.testing._common import Check, described, require
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -24,6 +24,7 @@ _CONTRACTS = {
     "beats": "an object with find(ecg, fs)",
     "readers": "an object with accepts(path, head) and read(path)",
     "detectors": "an object with af_probability(recording)",
+    "datasets": "an object with load(folder)",
 }
 
 
@@ -35,7 +36,7 @@ def check_plugin(plugin: Any, *, files: Files = ()) -> None:
     Args:
         plugin: An installed plugin's name, which also checks its entry point, or an object.
         files: For a reader, sample files in its format. Without any, only its answers to other
-            formats are checked.
+            formats are checked. For a database, its folder, if that is not in `AFPLUG_DATA`.
 
     Raises:
         AssertionError: With a line for each check that failed.
@@ -67,7 +68,7 @@ def parametrize_with_checks(*plugins: Any, files: Files = ()) -> Any:
 
     Args:
         *plugins: Names or objects.
-        files: Sample files, for the readers among them.
+        files: Sample files, for the readers among them, or a database's folder.
     """
     import pytest
 
@@ -84,6 +85,7 @@ def parametrize_with_checks(*plugins: Any, files: Files = ()) -> Any:
 
 def _checks(plugin: Any, files: Files) -> list[Check]:
     installed = find_plugin(plugin) if isinstance(plugin, str) else None
+    name = _label(plugin)
     if installed or isinstance(plugin, type):
         maker = installed.load() if installed else plugin
         try:
@@ -99,7 +101,12 @@ def _checks(plugin: Any, files: Files) -> list[Check]:
             f"{type(plugin).__name__} must be {', or '.join(map(_CONTRACTS.__getitem__, wanted))}"
         )
         return [Check("is_of_its_kind", partial(require, False, problem))]
+    if kind == "datasets":
+        folders = [path for path in _paths(files) if path.is_dir()]
+        return _datasets.checks(plugin, name, folders[0] if folders else None)
     if kind == "readers":
+        if folders := [path for path in _paths(files) if path.is_dir()]:
+            raise InputError(f"{folders[0]}: is a folder; name the reader's sample files")
         return _readers.checks(plugin, _paths(files), installed=installed is not None)
     module = {
         "features": _features,
@@ -117,6 +124,7 @@ def _kinds(plugin: Any) -> set[str]:
         "beats": isinstance(plugin, BeatDetector),
         "readers": isinstance(plugin, Reader),
         "detectors": isinstance(plugin, Detector),
+        "datasets": isinstance(plugin, Dataset),
     }
     return {kind for kind, fit in fits.items() if fit}
 
@@ -124,7 +132,7 @@ def _kinds(plugin: Any) -> set[str]:
 def _paths(files: Files) -> list[Path]:
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
     for path in paths:
-        if not path.is_file():
+        if not path.exists():
             raise InputError(f"{path}: there is no such sample file; check the path")
     return paths
 

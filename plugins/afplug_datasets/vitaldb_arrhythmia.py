@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +12,16 @@ from afplug.base import FloatArray
 from afplug.datasets import PhysioNetDataset
 from afplug_datasets._tables import read_table
 
+_CASES = "metadata.csv"
 _SYMBOLS = {"N": "N", "S": "S", "V": "V", "P": "/", "U": "Q"}
 
 
 class VitalDBArrhythmia(PhysioNetDataset):
-    """The VitalDB Arrhythmia Database (Eun et al. 2026): beats of 482 surgical patients.
+    """The VitalDB Arrhythmia Database (Eun et al. 2026): beats of 482 surgical cases.
 
     A record is named by its case, and starts at its first annotation. It keeps the publisher's
     rhythm labels, among which AF and flutter share "AFIB/AFL". Stretches that are marked as noise
-    or as of bad quality are gaps.
+    are gaps.
     """
 
     name = "vitaldb-arrhythmia"
@@ -32,19 +34,33 @@ class VitalDBArrhythmia(PhysioNetDataset):
     folders = ("[Aa]nnotation*", "LabelFile", ".")
     suffix = "csv"
     signal = None
+    labels = _CASES
     skip_damaged = True
 
     def record_name(self, text: str) -> str:
         return text.rpartition("_")[2]
 
+    def records(self, tree: Path) -> dict[str, Path]:
+        self._patients = {}
+        with suppress(OSError, InputError):  # the authors' own copy does not name patients
+            rows = read_table(tree / _CASES, ["case_id", "subjectid"])
+            self._patients = {row["case_id"]: row["subjectid"] for row in rows if row["subjectid"]}
+        return super().records(tree)
+
+    def subject(self, record: str) -> str:
+        """A patient is named by the first of their cases."""
+        patient = self._patients.get(record)
+        cases = [case for case, other in self._patients.items() if other == patient]
+        return super().subject(min(cases, key=lambda case: case.zfill(9), default=record))
+
     def read(self, path: Path, lead: str | int | None) -> Recording:
-        rows = read_table(path, ["time_second", "beat_type", "rhythm_label", "bad_signal_quality"])
+        rows = read_table(path, ["time_second", "beat_type", "rhythm_label"])
         try:
             rows.sort(key=lambda row: float(row["time_second"]))
         except ValueError as error:
             raise InputError(f"{path}: has a time that is no number; fetch it again") from error
         times = np.array([float(row["time_second"]) for row in rows])
-        is_beat = np.array([bool(row["beat_type"]) for row in rows])
+        is_beat = np.array([row["beat_type"] in _SYMBOLS for row in rows])
         if not is_beat.any():
             raise InputError(f"{path}: holds no beats; fetch it again")
         offset, times = times[0], times - times[0]
@@ -52,9 +68,9 @@ class VitalDBArrhythmia(PhysioNetDataset):
         beats, first = np.unique(times[is_beat], return_index=True)  # a few are marked twice
         labels = np.array([row["rhythm_label"] for row in rows])
         kept = is_beat | (labels != "")  # the other rows only bound a stretch of bad quality
-        bad = np.array([row["bad_signal_quality"].lower() in ("true", "1") for row in rows])
-        bad |= labels == "Noise"
-        edges = np.flatnonzero(np.diff(bad, prepend=False, append=False)).reshape(-1, 2)
+        edges = np.flatnonzero(np.diff(labels == "Noise", prepend=False, append=False)).reshape(
+            -1, 2
+        )
         return Recording.from_beats(
             beats,
             types=symbols[is_beat][first],

@@ -1,6 +1,8 @@
 import shutil
 import threading
+import time
 from collections import defaultdict
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -11,7 +13,8 @@ from tests.datasets.trees import write_checksums, write_mitdb, write_record, wri
 
 pytestmark = pytest.mark.filterwarnings("ignore::afplug.InputWarning")
 
-FAULTS = ["stall", "truncate", "truncate unannounced", "corrupt", "busy"]
+FAULTS = ["stall", "truncate", "truncate unannounced", "corrupt", "busy", "page"]
+PAGE = b"\n<!DOCTYPE html><html><body>Please log in</body></html>"
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -24,14 +27,24 @@ class Handler(BaseHTTPRequestHandler):
         fault = faults.pop(0) if faults else ""
         if fault == "busy" or not path.is_file():
             return self.send_error(503 if fault else 404)
-        body = path.read_bytes()
-        self.send_response(200)
+        if fault.startswith("wait "):
+            self.send_response(429)
+            self.send_header("Retry-After", fault[5:])
+            return self.end_headers()
+        body = PAGE if fault == "page" else path.read_bytes()
+        first = int(self.headers.get("Range", "bytes=0-")[6:-1]) * self.server.ranges
+        self.server.starts.append(first)
+        self.send_response(206 if first else 200)
+        if self.server.ranges:
+            self.send_header("Accept-Ranges", "bytes")
+            self.send_header("Content-Range", f"bytes {first}-{len(body) - 1}/{len(body)}")
+        body = body[first:]
         if fault != "truncate unannounced":
             self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         if fault == "corrupt":
             body = body[::-1]
-        elif fault:
+        elif fault and fault != "page":
             body = body[: len(body) // 2]
         self.wfile.write(body)
         if fault == "stall":
@@ -56,6 +69,13 @@ def published(tmp_path_factory):
     shutil.make_archive(challenge / "training2017", "zip", root, "training2017")
     (challenge / "REFERENCE-v3.csv").write_text("A00001,N\nA01002,A\n")
     write_checksums(challenge)
+    ptb = root / "ptb-xl/1.0.3"
+    write_record(ptb / "records500/21000", "21001_hr", 500, seconds=10)
+    write_record(ptb / "records100/21000", "21001_lr", 100, seconds=10)
+    (ptb / "ptbxl_database.csv").write_text("ecg_id,patient_id,scp_codes\n21001,5.0,{'SR': 0.0}\n")
+    write_checksums(ptb)
+    write_record(root / "cpsc2021/1.0.0/Training_set_II", "data_60_1", 200, annotator="atr")
+    write_checksums(root / "cpsc2021/1.0.0")
     return root
 
 
@@ -63,7 +83,7 @@ def published(tmp_path_factory):
 def server(published, monkeypatch, cache):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.root, server.asked, server.faults = published, [], defaultdict(list)
-        server.over = threading.Event()
+        server.over, server.ranges, server.starts = threading.Event(), False, []
         monkeypatch.delenv("AFPLUG_DATA", raising=False)
         monkeypatch.setenv("AFPLUG_MIRROR", f"http://127.0.0.1:{server.server_port}/")
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
@@ -90,6 +110,9 @@ def test_only_what_is_needed_is_fetched_and_only_once(server):
 
 def test_subfolders_are_kept(server):
     assert load("aftdb")[0].subject == "ltafdb/11"
+    assert load("cpsc2021")[0].subject == "cpsc2021/60"
+    assert load("ptb-xl")[0].subject == "ptb-xl/5"
+    assert "21001_lr.dat" not in server.asked
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -175,3 +198,51 @@ def test_a_cache_that_cannot_be_made_is_named(server, cache):
     cache.write_text("a file")
     with pytest.raises(afplug.InputError, match="AFPLUG_CACHE"):
         load("mitdb")
+
+
+def test_a_part_is_resumed_as_long_as_it_grows(server, monkeypatch):
+    monkeypatch.setattr("afplug.datasets._download.CHUNK", 100)
+    load("mitdb", records=201)
+    server.ranges, server.starts, server.faults["201.dat"] = True, [], ["truncate"] * 4
+    load("mitdb", records=201, signals=True)
+    assert server.starts == pytest.approx([0, 21600, 32400, 37800, 40500], abs=200)
+
+
+@pytest.mark.parametrize("still_ranges", [True, False])
+def test_a_later_run_resumes(server, cache, still_ranges):
+    server.ranges, server.faults["201.dat"] = True, ["truncate", "busy", "busy", "busy"]
+    with pytest.raises(afplug.InputError):
+        load("mitdb", records=201, signals=True)
+    server.ranges = still_ranges
+    load("mitdb", records=201, signals=True)
+    assert (max(server.starts) > 0) == still_ranges
+    assert files(cache) == ["201.atr", "201.dat", "201.hea", "SHA256SUMS.txt"]
+
+
+def test_retry_after_is_honoured(server):
+    server.faults["201.atr"] = ["wait 0", f"wait {formatdate(0)}", "wait 0", "wait 1"]
+    before = time.monotonic()
+    load("mitdb", records=201)
+    assert time.monotonic() - before >= 1
+    server.faults["201.dat"] = ["wait 86400"]
+    with pytest.raises(afplug.InputError, match="asks to wait 86400 s"):
+        load("mitdb", records=201, signals=True)
+
+
+def test_the_size_of_a_large_download_is_stated(server, monkeypatch, capsys):
+    monkeypatch.setattr("afplug.datasets._download.LARGE", 100_000)
+    load("mitdb", signals=True)
+    said = capsys.readouterr().err
+    assert "downloading 3 .dat files, about 0 MB" in said
+    assert ".atr files" not in said
+
+
+def test_a_web_page_is_not_taken_for_labels_without_a_checksum(server, cache, tmp_path):
+    unlisted = shutil.ignore_patterns("SHA256SUMS.txt")
+    server.root = shutil.copytree(server.root, tmp_path / "mirror", ignore=unlisted)
+    server.faults["REFERENCE-v3.csv"] = ["page"] * 3
+    with pytest.raises(afplug.InputError, match="a web page"):
+        load("challenge-2017")
+    assert files(cache) == []
+    (cache / "challenge-2017/1.0.0/REFERENCE-v3.csv").write_bytes(PAGE)  # as 0.1.0 left it
+    assert len(load("challenge-2017")) == 2

@@ -3,6 +3,7 @@ import pytest
 import afplug
 from afplug.testing import check_plugin
 
+# The databases are checked in tests/datasets.
 BUILT_IN = [p.name for p in afplug.list_plugins() if p.package == "afplug" and p.kind != "datasets"]
 
 SAMPLES = {
