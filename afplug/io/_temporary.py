@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -42,13 +42,12 @@ def reading_copy() -> Iterator[TemporaryFolder]:
 
 
 def detached(recording: Recording, folder: TemporaryFolder) -> Recording:
-    """The recording, loaded if it is short. A long one stays on disk, and keeps the folder."""
-    members = recording._leads.members if recording._leads else ()
-    signals: Sequence[Signal | None] = (
-        [member.signal for member in members] if members else [recording._source]
-    )
-    stored = [signal for signal in signals if signal and not isinstance(signal, ArraySignal)]
-    if sum(map(len, stored)) > MOST_LOADED:
+    """The recording, loaded if it is short. Otherwise its signals keep the folder.
+
+    So do the leads beside one that the user named, which a reader may not have parsed yet.
+    """
+    samples = recording.duration * (recording.fs or 0) * len(recording.leads)
+    if samples > MOST_LOADED or (recording._leads and recording._leads.named):
         return _with_signals(recording, lambda signal: _SignalInFolder(signal, folder))
     try:
         return _with_signals(recording, _loaded)

@@ -13,7 +13,8 @@ import numpy as np
 
 from afplug import InputError, Recording
 from afplug.base import FloatArray
-from afplug_readers._checks import settled_rate
+from afplug_readers._checks import settled_rate, warn
+from afplug_readers._units import voltage_scale
 
 if TYPE_CHECKING:
     from afplug_readers.table._columns import Table
@@ -61,7 +62,6 @@ def _is_a(source: object, library: str, *classes: str) -> bool:
 def _from_record(record: Any, lead: str | int | None, fs: float | None) -> Recording:
     from afplug_readers._leads import Channel, ecg_recording
     from afplug_readers._stored import LoadedSignal
-    from afplug_readers._units import voltage_scale
 
     if _is_a(record, "wfdb", "MultiRecord"):
         record = _joined(record)
@@ -125,6 +125,12 @@ def _table(source: Any) -> Table:
         raise InputError("it is empty")
     path = Path(type(source).__name__)
     columns, start = _columns(source)
+    index = source.index
+    if index.dtype.kind in "mM" and len(steps := np.diff(index.dropna().asi8)) > 20:
+        if min(np.mean(steps > 0), np.mean(steps < 0)) > 0.3:
+            raise InputError("its times are in no order; call sort_index() first")
+    elif len(columns) == 1 and index.dtype.kind in "iu" and len(np.unique(np.diff(index))) > 1:
+        warn(path, "its index skips rows, which were not taken as gaps; keep them, as NaN")
     if any(values.dtype.kind not in "iuf" for _, values in columns):
         table = text_table(path, _as_text(columns))  # text may be a beat's type, or a number
         return replace(table, start_time=start or table.start_time)
@@ -140,11 +146,7 @@ def _columns(source: Any) -> tuple[list[tuple[str, Any]], datetime | None]:
     import pandas as pd
 
     levels = [source.index.get_level_values(n) for n in range(source.index.nlevels)]
-    index = [
-        (level.name, pd.Series(level))
-        for level in levels
-        if level.name is not None or level.dtype.kind not in "iu"  # or it numbers the rows
-    ]
+    index = [(level.name, pd.Series(level)) for level in levels if not _numbers_rows(level)]
     data = [(source.name, source)] if source.ndim == 1 else source.items()
     start = None
     columns: list[tuple[str, Any]] = []
@@ -168,6 +170,11 @@ def _columns(source: Any) -> tuple[list[tuple[str, Any]], datetime | None]:
             raise InputError("it holds complex numbers; pass real ones")
         columns.append((heading, values.reset_index(drop=True)))
     return columns, start
+
+
+def _numbers_rows(level: Any) -> bool:
+    """Nameless whole numbers are times only if they count from 1970."""
+    return level.name is None and level.dtype.kind in "iu" and level[0] < 1e9
 
 
 def _as_text(columns: list[tuple[str, Any]]) -> str:

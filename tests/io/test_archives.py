@@ -86,6 +86,14 @@ def test_a_long_recording_stays_on_disk_while_it_is_used(tmp_path, temporary, mo
     np.testing.assert_allclose(pickle.loads(stored).with_lead("I").ecg, ecg(seed=1)[500:1500])
 
 
+def test_naming_a_lead_parses_no_other(tmp_path):
+    broken = [*ecg()[:2500], *["x"] * 500]
+    path = saved(tmp_path, gzip.compress(files.table("I,II", ecg(), broken).encode()))
+    recording = read(path, lead="I", fs=250)
+    np.testing.assert_allclose(recording.ecg, ecg())
+    assert recording.leads == ("I", "II")
+
+
 def test_an_archive_is_never_overwritten_by_what_was_read_from_it(tmp_path):
     path = saved(tmp_path, zipped({"a": RR, "b": RR}), "both.csv")
     with pytest.raises(afplug.InputError):

@@ -142,6 +142,15 @@ def test_dicom_without_a_preamble_or_with_that_of_a_picture(tmp_path):
         np.testing.assert_allclose(read(saved(tmp_path, variant)).ecg, ecg())
 
 
+def test_dicom_with_an_unusual_class_or_no_unit(tmp_path):
+    np.testing.assert_allclose(
+        read(dicom(tmp_path, group({"Lead II": ecg()}), kind="7")).ecg, ecg()
+    )
+    bare = read(dicom(tmp_path, group({"Lead II": ecg()}, unit="")))
+    np.testing.assert_allclose(bare.ecg, ecg())
+    assert "µV assumed" in bare.notes[0]
+
+
 def test_dicom_stored_as_printed_gives_the_long_strip(tmp_path):
     path = dicom(
         tmp_path,
@@ -160,6 +169,8 @@ def test_dicom_groups_that_follow_each_other_are_joined(tmp_path):
     np.testing.assert_allclose(recording.ecg, [*ecg(), *ecg(), *[np.nan] * 500, *ecg()])
     with pytest.warns(afplug.InputWarning, match="2 separate strips"):
         apart = afplug.read(dicom(tmp_path, groups[0], group({"Lead II": ecg(24)}, offset=600_000)))
+    with pytest.warns(afplug.InputWarning, match="2 separate strips"):
+        afplug.read(dicom(tmp_path, groups[0], groups[0]))
     assert (apart.duration, apart.start_time.minute) == (24, 25)
 
 
@@ -253,7 +264,7 @@ def test_aecg_of_several_sequence_sets(tmp_path, times):
     first, second = (
         sequence_set(t, 0.004, II=h) for t, h in zip(times, np.split(ecg(), 2), strict=True)
     )
-    joined = read(aecg(tmp_path, first, second))
+    joined = read(aecg(tmp_path, sequence_set("0", 1), first, second))
     np.testing.assert_allclose(joined.ecg, ecg())
     assert joined.start_time == datetime(2024, 3, 2, 8, 15)
     assert read(aecg(tmp_path, first, sequence_set(times[0], 0.004, V1=ecg()))).lead == "V1"

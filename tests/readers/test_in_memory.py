@@ -18,6 +18,7 @@ INDEXES = {
     "elapsed": ELAPSED,
     "seconds": pd.Index(SECONDS),
     "milliseconds": pd.Index(np.arange(len(SECONDS)) * 4, name="time_ms"),
+    "Unix time": pd.Index(1_709_363_700_000 + np.arange(len(SECONDS)) * 4),
     "levels": pd.MultiIndex.from_arrays([[7] * len(SECONDS), ELAPSED], names=["subject", None]),
 }
 
@@ -58,6 +59,8 @@ def test_without_times_the_rate_is_needed():
     assert read(pd.Series(ecg()), fs=FS).duration == 12
     with pytest.raises(afplug.InputError, match=r"the Series: .*sampling rate is unknown"):
         read(pd.Series(ecg()))
+    with pytest.warns(afplug.InputWarning, match="skips rows"):
+        afplug.read(pd.Series(ecg()).drop(range(500, 900)), fs=FS)
 
 
 @pytest.mark.parametrize(
@@ -70,6 +73,7 @@ def test_without_times_the_rate_is_needed():
         ),
         (pd.DataFrame({"lead": ["I", "II"] * 3000, "mV": ecg(24)}, ELAPSED.repeat(2)), "several"),
         (pd.DataFrame({"subject": [1, 2] * 3000, "II": ecg(24)}, ELAPSED.repeat(2)), "several"),
+        (pd.Series(ecg(), ELAPSED).sample(frac=1, random_state=0), "sort_index"),
         (pd.Series(ecg() * 1j, ELAPSED), "complex"),
         (wfdb.Record(fs=250), "no samples"),
         (ecg(), "Recording.from_ecg"),

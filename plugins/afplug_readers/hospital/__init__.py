@@ -10,7 +10,7 @@ from pathlib import Path
 
 from afplug import InputError, Recording
 from afplug_readers._checks import check_size, settled_rate, warn
-from afplug_readers._text import text_of
+from afplug_readers._text import encoding_of, text_of
 
 __all__ = ["HospitalReader"]
 
@@ -26,6 +26,9 @@ _XML_START = (
 # The first element of the file's meta information that names a storage class.
 _STORAGE_CLASS = rb"(?s)\x02\0\x02\0UI..1\.2\.840\.10008\.([\d.]+)"
 _WAVEFORM_CLASSES = b"5.1.4.1.1.9."
+_WAVEFORM_SEQUENCE = (
+    rb"\0\x54\0\x01(SQ\0\0)?(?!\0{4})(?s:....)\xfe\xff\0\xe0"  # with its first item
+)
 
 
 class HospitalReader:
@@ -88,7 +91,10 @@ class HospitalReader:
 def _format_of(path: Path, head: bytes) -> str | None:
     if head[128:132] == b"DICM":
         stated = re.search(_STORAGE_CLASS, head)
-        return DICOM if stated is None or stated[1].startswith(_WAVEFORM_CLASSES) else None
+        if stated is None or stated[1].startswith(_WAVEFORM_CLASSES):
+            return DICOM
+        with path.open("rb") as file:  # an image may have a waveform before its pixels
+            return DICOM if re.search(_WAVEFORM_SEQUENCE, file.read(LONGEST_PROLOG)) else None
     if head[:2] in (b"\x02\0", b"\x08\0") and b"1.2.840.10008." + _WAVEFORM_CLASSES in head[:512]:
         return DICOM  # as sent over a network, with no preamble
     # Section 0 of SCP-ECG lists the sections, and first itself, which starts at byte 7.
@@ -107,8 +113,6 @@ def _xml_body(path: Path) -> str:
 
     The declared encoding goes too, since it is often wrong once a file has been saved again.
     """
-    from afplug_readers._text import encoding_of
-
     raw = path.read_bytes()
     text = raw.decode(encoding_of(raw[:4096]), "replace")
     text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "", text)  # XML forbids them; carts write them

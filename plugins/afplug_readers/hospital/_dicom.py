@@ -15,7 +15,7 @@ from afplug import InputError
 from afplug_readers._checks import check_size
 from afplug_readers._leads import Channel
 from afplug_readers._stored import LoadedSignal
-from afplug_readers._units import voltage_scale
+from afplug_readers._units import unit_named, voltage_scale
 from afplug_readers.hospital._strips import STANDARD_LEADS, Content, Strip
 
 SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
@@ -87,8 +87,12 @@ def _channel(name: str, fs: float, samples: NDArray[Any], definition: Any) -> Ch
     if not step:
         note = "the file gives no sensitivity: 1 µV a unit assumed"
         return Channel(name, fs, LoadedSignal(samples, gain=1e3), notes=(note,))
-    unit, _ = _code(definition, "ChannelSensitivityUnitsSequence")
-    millivolts, voltage, notes = voltage_scale(unit)
+    code, meaning = _code(definition, "ChannelSensitivityUnitsSequence")
+    millivolts, voltage, notes = voltage_scale(
+        next(filter(unit_named, (code, meaning)), code or "uV")
+    )
+    if not (code or meaning):
+        notes = ("the file gives no unit: µV assumed",)
     zero = -_number(definition, "ChannelBaseline", 0.0) / step
     return Channel(name, fs, LoadedSignal(samples, 1 / (step * millivolts), zero), voltage, notes)
 

@@ -72,10 +72,13 @@ def _rhythm_documents(root: Element) -> Iterator[Element]:
         if series.find("{*}code[@code='REPRESENTATIVE_BEAT']") is not None:
             continue
         for sequences in series.iterfind("{*}component/{*}sequenceSet"):
+            codes = [code.get("code", "").upper() for code in sequences.iterfind(".//{*}code")]
+            if not any("_ECG_LEAD_" in code for code in codes):
+                continue
             document = Element("AnnotatedECG")
             only = SubElement(SubElement(document, "component"), "series")
             SubElement(only, "component").append(sequences)
-            if sequences.find(".//{*}code[@code='TIME_ABSOLUTE']") is None:
+            if "TIME_ABSOLUTE" not in codes:
                 times = series.findall("{*}effectiveTime") or root.findall("{*}effectiveTime")
                 only.extend(times)
             yield document

@@ -76,9 +76,13 @@ def recording_from(path: Path, content: Content, lead: str | int | None) -> Reco
     longest = max(strips, key=lambda strip: (strip.channel.kind == "ecg", strip.duration))
     if lead is None:
         strips = [strip for strip in strips if strip.duration >= 0.9 * longest.duration]
-    others = joined.get(longest.channel.name, [])
-    if apart := sum(s.start >= longest.end or s.end <= longest.start for s in others):
-        warn(path, f"it holds {apart + 1} separate strips, and only the longest was read")
+    separate = [
+        strip
+        for strip in joined.get(longest.channel.name, [])
+        if strip.duration > longest.duration / 2 or not longest.start <= strip.start < longest.end
+    ]  # the rest repeat a part of it
+    if len(separate) > 1:
+        warn(path, f"it holds {len(separate)} separate strips, and only the longest was read")
     start = content.start_time
     if start is not None and 1900 < start.year < 9000:
         start += timedelta(seconds=longest.start)
