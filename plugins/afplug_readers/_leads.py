@@ -15,7 +15,7 @@ import numpy as np
 from afplug import InputError, Recording
 from afplug.base import FloatArray, Signal
 from afplug_readers._checks import check_duration, warn
-from afplug_readers._stored import LoadedSignal
+from afplug_readers._stored import DeferredSignal, LoadedSignal
 
 LOWEST_RATE, HIGHEST_RATE = 50.0, 20_000.0  # hertz; a slower channel is a trend, whatever its name
 CLEARLY_BETTER = 0.3  # in clarity
@@ -93,7 +93,7 @@ def ecg_recording(
 ) -> Recording:
     """The recording of the lead that `choose_lead` gives, with the other ECG leads at hand."""
     for channel in channels:
-        if channel.has_ecg_rate:
+        if channel.has_ecg_rate and not isinstance(channel.signal, DeferredSignal):  # len loads it
             check_duration(len(channel.signal) / channel.fs)
     chosen, why = choose_lead(path, channels, lead)
     if not len(chosen.signal):

@@ -17,6 +17,8 @@ class PolarLoggerReader:
     only the start and the dropouts. A row with the `blocker` flag is a gap.
     """
 
+    general = True  # the app also logs heart rates and accelerations
+
     def accepts(self, path: Path, head: bytes) -> bool:
         """Whether its first line has the app's heading for the phone's clock."""
         return "phone timestamp" in text_of(head[:400]).partition("\n")[0].lower()

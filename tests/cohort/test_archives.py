@@ -53,6 +53,7 @@ def test_other_members_get_no_row_but_faulty_recordings_do(tmp_path, capsys):
         "no rate.csv": files.table("", files.ecg()),
         "notes.txt": "Dear Jo",
         "steps.csv": STEPS,
+        "polar_HR.txt": "Phone timestamp;HR [bpm]\n" + "2024-03-02T08:15:00.000;70\n" * 9,
         "README": "",
     }
     saved(tmp_path, zipped(members), "a.zip")
@@ -64,7 +65,7 @@ def test_other_members_get_no_row_but_faulty_recordings_do(tmp_path, capsys):
         "a.zip/no rate.csv": "error",
     }
     said = capsys.readouterr().err
-    assert "4 other members" in said
+    assert "5 other members" in said
     assert "a.zip/notes.txt was passed over: it holds no rows of numbers" in said
     (named,) = afplug.detect_many("a.zip/notes.txt")
     assert (named["verdict"], named.keys()) == ("error", rows[-1].keys())
