@@ -36,8 +36,10 @@ def checked_unit(unit: str | None) -> str | None:
     """The usual symbol of the user's `--unit`."""
     if unit is None:
         return None
-    if (symbol := unit_named(unit)) is None:
-        raise InputError(f"the unit {unit!r} is unknown; --unit takes s, ms, V, mV, uV or counts")
+    if (symbol := COUNTS if unit.lower() == "samples" else unit_named(unit)) is None:
+        raise InputError(
+            f"the unit {unit!r} is unknown; --unit takes s, ms, samples, V, mV, uV or counts"
+        )
     return symbol
 
 

@@ -11,24 +11,20 @@ from afplug_readers._units import COUNTS, SECONDS
 from afplug_readers.table._cells import BEAT_SYMBOLS
 from afplug_readers.table._clock import since_1970
 from afplug_readers.table._columns import Table
-from afplug_readers.table._intervals import fitting_unit, in_seconds, rr_recording, typical
+from afplug_readers.table._interval_unit import intervals_in_seconds, required_rate
+from afplug_readers.table._intervals import fitting_unit, rr_recording, typical
 
 # Whole numbers this far apart are beats in milliseconds, but also in samples at a usual rate.
 SURELY_SAMPLES, SURELY_MILLISECONDS = 400, 650
 
 
 def rr_from(table: Table, index: int, *, fs: float | None, unit: str | None) -> Recording:
-    column, notes = table.columns[index], list(table.notes)
+    notes = list(table.notes)
     clocks = [n for n in table.having("beats", "time") if n != index][:1]
     flags = table.having("flag")[:1]
     values, *rest = table.arrays([index, *clocks, *flags])
     others = {n: v for n, v in zip(clocks + flags, rest, strict=True) if len(v) == len(values)}
-    if unit == COUNTS or "sample" in column.heading.lower():
-        values, stated = values / _needed(fs or table.fs, "its intervals"), ["s"]
-    else:
-        stated = [symbol for symbol in (column.unit, table.unit, unit) if symbol]
-        _ignore_rate(table, fs)
-    seconds = in_seconds(values, stated, notes)
+    seconds = intervals_in_seconds(table, index, values, fs, unit, notes)
     flagged = others[flags[0]] > 0 if flags and flags[0] in others else None
     times, start_time = None, table.start_time
     if clocks and clocks[0] in others:
@@ -103,7 +99,7 @@ def _ticks_a_second(
     whole, heading = bool(np.all(positions == np.rint(positions))), column.heading.lower()
     named_samples = "sample" in heading or "ind" in heading or given == COUNTS
     if not stated and whole and (named_samples or fs or table.fs):
-        rate = _needed(table.fs or fs, "its beats")
+        rate = required_rate(table.fs or fs, "its beats")
         if named_samples or fitting_unit(steps / rate, ["s"]):
             notes.append(f"beat times in samples at {rate:g} Hz")
             return rate
@@ -123,7 +119,8 @@ def _ticks_a_second(
             f"its times are {typical(steps):g} {stated[0] if stated else 'units'} apart, which "
             "heartbeats are not; give --unit or --fs, or say what it holds with --content"
         )
-    _ignore_rate(table, fs)
+    if fs is not None:
+        warn(table.path, "it was not read as an ECG, so --fs was not used (--content)")
     notes.append(f"beat times in {unit}" + ("" if stated else " (inferred, --unit, --fs)"))
     return round(1 / SECONDS[unit], 9)
 
@@ -142,14 +139,3 @@ def _row_times(times: FloatArray, seconds: FloatArray, unit: str | None) -> Floa
     pace = np.median(np.convolve(steps, np.ones(reach) / reach, "valid")) / typical(seconds)
     scales = (scale for scale in (1, 1e-3, 1e-6, 1e-9, 60, DAY) if 0.1 < pace * scale < 3)
     return times * scale if (scale := next(scales, None)) else None
-
-
-def _needed(fs: float | None, what: str) -> float:
-    if not fs or not 1 <= fs <= 1e6:
-        raise InputError(f"{what} are counted in samples; give the sampling rate with --fs")
-    return fs
-
-
-def _ignore_rate(table: Table, fs: float | None) -> None:
-    if fs is not None:
-        warn(table.path, "it was not read as an ECG, so --fs was not used (--content)")

@@ -131,7 +131,10 @@ class Column:
         if 2 < up == len(steps) < 7:  # a few intervals may rise too, but not threefold
             return bool(self.present[-1] > 3 * self.present[0])
         steady = max(up, down) >= max(7, len(steps) / 5) or self.present[:1].sum() > 1e9
-        return bool(steady and up + down and min(up, down) <= len(steps) / 500)
+        # The times of packets step back more often, but not over a hundred rows.
+        strides = np.sign(np.diff(self.present[::100]))
+        slips = len(steps) / (8 if abs(strides.sum()) == len(strides) > 3 else 500)
+        return bool(steady and up + down and min(up, down) <= min(slips, max(up, down) / 7))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

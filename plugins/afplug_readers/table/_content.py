@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Set
 from typing import NoReturn
 
@@ -10,9 +11,10 @@ import numpy as np
 from afplug import InputError, Recording
 from afplug.base import FloatArray
 from afplug_readers._checks import warn
-from afplug_readers._leads import kind_of, listed, position_of
+from afplug_readers._leads import kind_of, listed, position_of, words_of
 from afplug_readers._units import COUNTS, MILLIVOLTS, SECONDS, checked_unit
 from afplug_readers.table._beats import beats_from, rr_from
+from afplug_readers.table._clock import usual_step
 from afplug_readers.table._columns import Role, Table
 from afplug_readers.table._ecg import ecg_from
 from afplug_readers.table._intervals import (
@@ -22,13 +24,10 @@ from afplug_readers.table._intervals import (
     fitting_unit,
     typical,
 )
+from afplug_readers.table._shape import has_complexes, is_constant, is_sampled_wave
 
 CONTENTS = ("ecg", "rr", "beats")
 SHORTEST_ECG = 7.0  # seconds
-
-FEWEST_SAMPLES = 400  # of an ECG that is worth telling from a list of intervals
-FEWEST_FOR_A_RHYTHM = 1000  # in fewer intervals, chance spaces ectopic beats evenly too often
-WIDEST_SPIKE = 20  # rows
 
 
 def recording_from(
@@ -81,7 +80,7 @@ def _columns_for(table: Table, content: str, named: int | None) -> list[int]:
     elif content == "rr":
         unnamed = unnamed or table.having("ecg", "time")
         fitting = [n for n in unnamed if fitting_unit(table.columns[n].present)]
-        columns = table.having("rr") or fitting or unnamed[:1]
+        columns = _best_intervals(table, table.having("rr")) or fitting or unnamed[:1]
     else:
         columns = (table.having("beats") or table.having("time") or unnamed)[:1]
     if not columns and len(table.columns) == 1 and table.columns[0].role != "rate":
@@ -99,7 +98,7 @@ def _inferred(
     def having(*roles: Role) -> list[int]:
         return [n for n in table.having(*roles) if named in (None, n)]
 
-    leads, intervals, beats = having("ecg"), having("rr"), having("beats")
+    leads, intervals, beats = having("ecg"), _best_intervals(table, having("rr")), having("beats")
     paces = {table.columns[n].pace for n in table.having("beats", "time")}
     by_r = [table.names[n] for n in leads] == ["V1"]  # R's name for any first column
     if leads and not by_r and not (paces == {"beats"} and intervals + beats):
@@ -131,14 +130,14 @@ def _by_shape(
     """For columns whose headings do not say what they hold."""
     columns = [table.columns[n] for n in values]
     units = {unit, table.unit, *(column.unit for column in columns)}
-    intervals, fs = _intervals_among(table, values), table.fs or fs
+    intervals, fs = _intervals_among(table, values, fs), table.fs or fs
+    constant = [n for n in intervals if is_constant(table.columns[n].present)]
+    intervals = [n for n in intervals if n not in constant or units & SECONDS.keys()]
     if "beats" in paces:
         intervals = [n for n in intervals if _keeps_pace(table, n)]
     if intervals and "samples" not in paces and (units & SECONDS.keys() or "beats" in paces):
         return "rr", intervals
-    if fs:
-        intervals = [n for n in intervals if np.ptp(table.columns[n].present) > 0]
-    intervals = [n for n in intervals if not is_oversampled(table.columns[n].present)]
+    intervals = [n for n in intervals if not is_sampled_wave(table.columns[n].present)]
     is_signal = "samples" in paces or units & {*MILLIVOLTS, COUNTS}
     if not (is_signal or any(has_complexes(column.present) for column in columns)):
         if intervals and fs and len(table.load(intervals[:1])[0]) > SHORTEST_ECG * fs:
@@ -147,9 +146,14 @@ def _by_shape(
                 "say which with --content rr or --content ecg"
             )
         if intervals:
-            if _is_named_otherwise(table, intervals[0]):
+            if _may_be_something_else(table, intervals[0]):
                 warn(table.path, "only their size says that its values are intervals (--content)")
             return "rr", intervals
+        if constant == values and not fs:
+            raise InputError(
+                f"the values of {table.label(values[0])!r} hardly change, as no heartbeats do; "
+                "name another column with --lead, or insist with --content rr"
+            )
         few = len(columns) < 8  # among many, one is bound to have the size of a heart rate
         if few and not fs and any(are_heart_rates(column.present) for column in columns):
             raise InputError(HEART_RATES)
@@ -171,25 +175,42 @@ def _share_a_series(table: Table, indices: list[int]) -> bool:
     return numbered and bool(first.sum() > second.sum() and np.diff(second).sum() > 2)
 
 
-def _intervals_among(table: Table, values: list[int]) -> list[int]:
+def _best_intervals(table: Table, named: list[int]) -> list[int]:
+    """Of the columns named like intervals, not their number a row, nor a logger's own interval."""
+    columns = {n: table.columns[n] for n in named}
+    counts = [n for n, c in columns.items() if np.isin(c.present, range(20)).all()]
+    varied = [n for n, c in columns.items() if n not in counts and not is_constant(c.present)]
+    return varied or [
+        n for n, c in columns.items() if re.search(r"rr|r r|nn|pp|ibi|beat", words_of(c.name))
+    ]
+
+
+def _intervals_among(table: Table, values: list[int], fs: float | None = None) -> list[int]:
+    """Those with the size of intervals in s, in ms or, given `fs`, in samples."""
+
     def fits(sample: FloatArray) -> bool:
         positive = np.sum(sample <= 0) <= 1 + len(sample) / 10
-        return bool(positive and fitting_unit(sample))
+        as_samples = fs and not np.any(sample % 1) and fitting_unit(sample / fs, ["s"])
+        return bool(positive and (fitting_unit(sample) or as_samples))
 
     return [n for n in values if fits(table.columns[n].present)]
 
 
-def _is_named_otherwise(table: Table, index: int) -> bool:
-    """Several words above a lone column are a title, and no heading."""
-    name = table.names[index]
+def _may_be_something_else(table: Table, index: int) -> bool:
+    """Whether it has another name, or changes as slowly as a heart rate of its size would."""
+    name, values = table.names[index], table.columns[index].present
+    if are_heart_rates(values) and np.median(np.abs(np.diff(values))) <= 1:
+        return True
+    # Several words above a lone column are a title, and no heading.
     return kind_of(name) == "unknown" and (len(table.columns) > 1 or name.isalpha())
 
 
 def _keeps_pace(table: Table, index: int) -> bool:
     """Whether a column's values are the steps of the times, in any unit."""
     clock = next(c for c in table.columns if c.role in ("time", "beats") and c.pace == "beats")
-    ratio = typical(np.abs(np.diff(clock.present))) / typical(table.columns[index].present)
-    return any(0.8 < ratio / 1000.0**power < 1.25 for power in range(-1, 4))
+    steps = typical(np.abs(np.diff(clock.present))), abs(usual_step(clock.present))
+    ratios = np.divide(steps, typical(table.columns[index].present))
+    return any(0.8 < ratio / 1000.0**power < 1.25 for ratio in ratios for power in range(-1, 4))
 
 
 def _unnamed(table: Table) -> list[int]:
@@ -224,51 +245,3 @@ def _refuse(table: Table) -> NoReturn:
         f"no column is an ECG, RR intervals or beat times: {listed(table.names)}; "
         "name the column with --lead, and what it holds with --content"
     )
-
-
-def has_complexes(values: FloatArray) -> bool:
-    """Whether it has spikes as QRS complexes are: with smooth flanks, or evenly spaced."""
-    return len(values) >= FEWEST_SAMPLES and (_has_smooth_spikes(values) or _has_a_rhythm(values))
-
-
-def is_oversampled(values: FloatArray) -> bool:
-    """Whether it runs on in one direction for many rows, as a wave does and intervals do not."""
-    if len(values) < FEWEST_SAMPLES:
-        return False
-    near, far = (np.var(values[lag:] - values[:-lag]) for lag in (3, 12))
-    return bool(far > 7 * near)  # a random walk gives 4, and a smooth wave up to 16
-
-
-def _has_smooth_spikes(values: FloatArray) -> bool:
-    """Those of an RR series are jagged."""
-
-    def is_spiky(wave: FloatArray, smoothness: float, share: float) -> bool:
-        energy = wave * np.abs(wave)
-        largest = np.sort(np.abs(energy))[len(wave) * 9 // 10 :].sum()
-        smooth = energy[1:] @ energy[:-1] > smoothness * (energy @ energy)
-        return bool(smooth and largest > share * np.abs(energy).sum())
-
-    # The spikes show best in the steps where the baseline wanders, and in the level under noise.
-    level = values[20:-20] - np.convolve(values, np.full(41, 1 / 41), "valid")
-    return all(is_spiky(half, 0.1, 0.6) for half in np.array_split(np.diff(values), 2)) or all(
-        is_spiky(half, 0.5, 0.74) for half in np.array_split(level, 2)
-    )
-
-
-def _has_a_rhythm(values: FloatArray) -> bool:
-    """At a low rate or under hum, complexes are jagged too. But ectopic beats come at random."""
-    if len(values) < FEWEST_FOR_A_RHYTHM:
-        return False
-    pairs = values[1:] + values[:-1]
-    height = np.abs(2 * pairs[3:-3] - pairs[:-6] - pairs[6:])
-    usual_peak = np.median([part.max() for part in np.array_split(height, 4)])
-    tall = np.flatnonzero(height > usual_peak / 2)
-    starts = tall[np.diff(tall, prepend=-len(values)) > WIDEST_SPIKE].tolist()
-    spacings = np.diff([n + np.abs(values[n:][:WIDEST_SPIKE] - values[n]).argmax() for n in starts])
-    if len(spacings) < 5 or len(tall) > 0.07 * len(values):
-        return False
-    ratios = spacings / np.median(spacings)
-    if np.mean(ratios == 1) > 0.8:  # a pacemaker that tests itself every so many beats
-        return False
-    covered = spacings[(ratios > 2 / 3) & (ratios < 3 / 2)].sum() / len(values)
-    return bool(covered > 0.5 + 1.2 / np.sqrt(len(spacings)))  # few spikes must be more even

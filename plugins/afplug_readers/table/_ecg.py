@@ -47,7 +47,9 @@ def ecg_from(
     sampling, start_time = None, table.start_time
     if clocks and len(signals[-1]) == len(signals[0]):
         try:  # the column is handed over, so that a long one is in memory only once
-            sampling, first, backwards = _timing(table, clocks[0], signals.pop(), unit, notes)
+            sampling, first, backwards = _timing(
+                table, clocks[0], signals.pop(), signals[0], unit, notes
+            )
         except InputError:
             if fs is None and table.fs is None:
                 raise
@@ -90,13 +92,13 @@ def _column(table: Table, index: int, fs: float | None, unit: str | None) -> Flo
 
 
 def _timing(
-    table: Table, index: int, column: Values, given: str | None, notes: list[str]
+    table: Table, index: int, column: Values, signal: Values, given: str | None, notes: list[str]
 ) -> tuple[_clock.Sampling, float, bool]:
     """With the earliest time in seconds, and whether the rows have the newest first."""
     times = _clock.filled(column.read(0, len(column)))
     del column
     if backwards := (step := _clock.usual_step(times)) < 0:
-        times, step = times[::-1], -step
+        times, step, signal = times[::-1], -step, _reversed(signal)
     unit = table.columns[index].unit
     unit = unit if unit in SECONDS else given
     if unit in SECONDS:
@@ -109,7 +111,7 @@ def _timing(
             f"its times advance by {step:g} a row, which gives no sampling rate; give the rate "
             "with --fs, the unit of time with --unit, or what it holds with --content"
         )
-    return _clock.sampling_of(times), float(times[0]), backwards
+    return _clock.sampling_of(times, signal), float(times[0]), backwards
 
 
 def _reversed(signal: Values) -> Values:

@@ -13,6 +13,11 @@ from afplug_readers.table._cells import SPACES, bare, is_clock, is_number, numbe
 from afplug_readers.table._columns import Column
 
 _NO_HEADING = r"(?i)[:=,;\t]\W*\d[\d.,]*\s*hz\W*$|endofheader|^\W*(fs|sampl.*rate)\W+\d+\W*$"
+# Such as "Labels:= ECG" or "Gain: 200", but not a heading such as "Polar: RR".
+_KEY_AND_VALUE = (
+    r"(?i)[^,;\t]*:=|[^,;\t:=]*[^\d\s,;] ?[:=] *[-+]?\d[^,;\t)\]]*[,;\t]*$"
+    r"|(labels?|columns?|leads?|channels?|signals?|units?) ?[:=]"
+)
 _UNIT_LIKE = r"-|[(\[].*[)\]]|.*(hh:mm|no_units|bpm|mmhg|%).*"
 
 
@@ -21,6 +26,7 @@ def headings_in(above: list[str], separator: str, width: int) -> tuple[list[str]
     rows = [_heading_cells(line, separator, width) for line in above[-2:]]
     if not rows or rows[-1] is None:
         line = above[-1] if above and separator == "," else ""
+        line = "" if re.match(_KEY_AND_VALUE, line[:300].lstrip("#%/ ")) else line
         if 1 < len(split(line, ",")) < width and not re.search(r"\d|^#|, ", line):
             raise InputError(
                 "its rows have more cells than its header, as when commas mark both decimals "
@@ -74,6 +80,8 @@ def _rise(cells: list[str]) -> bool:
 
 def _heading_cells(line: str, separator: str, width: int) -> list[str] | None:
     line = line.lstrip("#%/ ")
+    if re.match(_KEY_AND_VALUE, line[:300].lstrip('"')):
+        return None
     if separator == SPACES:  # names may hold single spaces, and units follow them
         ways = (
             re.split(r"\s{2,}|\t", line.strip()),

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from afplug import InputError, Recording
-from afplug.base import FloatArray
+from afplug.base import FloatArray, IntArray
 from afplug_readers._checks import check_duration, warn
 from afplug_readers._units import SECONDS
 
@@ -22,7 +22,8 @@ CATCH_UP = 30  # rows within which late packets have arrived
 
 HEART_RATES = (
     "it holds heart rates in beats a minute, which are averaged and cannot show AF; export RR "
-    "intervals or the ECG (if these are something else, say so with --content, --unit or --lead)"
+    "intervals or the ECG (if these are intervals counted in samples, give their rate with --fs; "
+    "if something else, say so with --content, --unit or --lead)"
 )
 SEVERAL_A_ROW = (
     "its rows hold several intervals each; save them as one interval a row "
@@ -99,7 +100,8 @@ def rr_recording(
         lost = np.zeros(len(rows))
     # A value that is missing from a list took about a beat. In a sparse column, it is no value.
     missing = np.diff(rows, prepend=rows[0] - 1) - 1
-    if missing.any() and (times is None or usable[rows[0] : rows[-1]].mean() > 0.9):
+    is_list = times is None or usable[rows[0] : rows[-1]].mean() > 0.9
+    if missing.any() and is_list and not _fill_the_time(intervals, lost, missing, times, rows):
         warn(path, f"{missing.sum()} intervals are missing or zero, and count as gaps")
         lost = np.where(lost > 0, lost, missing * np.median(intervals))
     after = np.flatnonzero(lost)
@@ -108,6 +110,20 @@ def rr_recording(
     check_duration(edges[-1])
     gaps = np.column_stack([edges[:-1][is_gap], edges[1:][is_gap]])
     return Recording.from_rr(intervals, gaps=gaps, start_time=start_time, notes=notes)
+
+
+def _fill_the_time(
+    intervals: FloatArray,
+    lost: FloatArray,
+    missing: IntArray,
+    times: FloatArray | None,
+    rows: IntArray,
+) -> bool:
+    """Whether the clock leaves no room for beats in the empty rows, which are then packets."""
+    if times is None or not typical(np.diff(times)) < LATEST_ARRIVAL:
+        return False
+    spare = times[rows[-1]] - times[rows[0]] - intervals[1:].sum() - lost.sum()
+    return bool(spare < missing[lost == 0].sum() * np.median(intervals) / 2)
 
 
 def _lost_time(intervals: FloatArray, times: FloatArray) -> FloatArray:

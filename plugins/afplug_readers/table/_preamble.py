@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from afplug_readers._units import unit_named
-from afplug_readers.table._cells import clock_time
+from afplug_readers.table._cells import bare, clock_time
 
 STAMP = r"\d{4}-\d\d?-\d\d?[T ]\d\d?:\d\d?:\d\d?(?:\.\d+)?(?: ?[-+]\d\d:?\d\d|Z)?"
 _RATE_KEY = (
@@ -33,6 +33,18 @@ def stated_unit(lines: Sequence[str]) -> str | None:
     matches = (re.search(pattern, line[:500]) for line in lines)
     units = (unit_named(match[1] or match[2]) for match in matches if match)
     return next((unit for unit in units if unit not in (None, "h", "min")), None)
+
+
+def stated_labels(lines: Sequence[str], width: int) -> list[str] | None:
+    """The headings from a line such as "Labels:= ECG", if it has one for each column."""
+    for line in lines:
+        key = r"(?i)\W*(?:labels?|columns?|leads?|(?:channel|signal)s?(?: names?)?)\s*[:=]+(.*)"
+        if match := re.fullmatch(key, line[:2000]):
+            for separator in (r"\t", r"[,;|]", r"\s+"):
+                labels = [bare(label) for label in re.split(separator, match[1].strip("[] \t,;"))]
+                if len(labels) == width and not any(map(str.isdecimal, labels)):
+                    return labels
+    return None
 
 
 def stated_start(lines: Sequence[str]) -> datetime | None:

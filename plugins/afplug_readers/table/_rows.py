@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -22,6 +23,10 @@ from afplug_readers.table._layout import Layout, without_footer
 
 MOST_DAMAGED = 0.2  # of the cells
 WORTH_PANDAS = 2**25  # bytes. It parses three times as fast as numpy, but is slow to import.
+LONGEST_NOTE = 2**16  # characters of a quoted cell with line breaks
+
+_QUOTED_CELL = re.compile(r'(?<![^\n,;|\t ])"(?:[^"]++|"")*+"(?![^\n,;|\t ])')
+_NOT_QUOTES = bytes(set(range(256)) - set(b'"\n'))
 
 
 @dataclass(frozen=True)
@@ -127,6 +132,32 @@ class Rows:
             rest = rest.rstrip("\n") if following else without_footer(rest, self.layout)
             if not skip and rest.strip():
                 yield rest
+
+
+def with_whole_rows(blocks: Iterable[str]) -> Iterator[str]:
+    """The same text, with a space for each line break within a quoted cell."""
+    pending = ""
+    for block in blocks:
+        text, pending = pending + block, ""
+        if '"' in text and b'"' in text.encode().translate(None, _NOT_QUOTES).replace(b'""', b""):
+            text = _QUOTED_CELL.sub(_on_one_line, text)
+            lines = text[-LONGEST_NOTE:].split("\n")[len(text) > LONGEST_NOTE :]
+            opened = [n for n, line in enumerate(lines) if line.count('"') % 2]
+            if opened:  # the cell may close in the next block
+                pending = "\n".join(lines[opened[-1] :])
+                text = text[: len(text) - len(pending)]
+        if text:
+            yield text
+    if pending:
+        yield pending
+
+
+def _on_one_line(cell: re.Match[str]) -> str:
+    """Two stray quotes, such as ditto marks, must not swallow the rows between them."""
+    lines = cell[0].split("\n")[1:]
+    are_rows = all(re.match(r"[-+\d.: T]+[,;|\t]", line) for line in lines)
+    is_stray = are_rows and (len(lines) > 2 or re.search(r'[,;|\t]"$', cell[0]))
+    return cell[0] if is_stray or len(cell[0]) > LONGEST_NOTE else cell[0].replace("\n", " ")
 
 
 def _unwrap(seconds: FloatArray) -> None:

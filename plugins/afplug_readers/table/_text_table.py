@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from datetime import datetime
+from functools import partial
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
@@ -19,23 +20,26 @@ from afplug_readers.table._cells import is_blank, split
 from afplug_readers.table._columns import SAMPLE_ROWS, Column, Table
 from afplug_readers.table._intervals import SEVERAL_A_ROW, fitting_unit
 from afplug_readers.table._layout import Layout, find_layout, without_footer
-from afplug_readers.table._rows import Rows
+from afplug_readers.table._packets import Blocks, find_packets
+from afplug_readers.table._rows import Rows, with_whole_rows
 
 MOST_SERIES = 16  # lines of a file that has a series a line
-_LISTED = r"\[?[\d.]{3,}( ?[|;/] ?[\d.]{3,}|,? [\d.]{3,})+\]?"  # such as 580|564
+MOST_IN_A_PACKET = 400  # values; a cell with more holds a recording of its own
 
 
 def text_table(path: Path, text: str | None = None) -> Table:
     """The table in the file or, if it is given, in `text`."""
-
-    def blocks() -> Iterable[str]:
-        return text_blocks(path) if text is None else [text]
-
+    blocks: Blocks = partial(_blocks, path, text)
     lines = _first_lines(blocks())
     if (turned := _turned(lines)) is not None:
         return text_table(path, turned)
+    if packets := find_packets(blocks, lines):
+        blocks = partial(packets.one_a_row, blocks)
+        lines = _first_lines(blocks())
     layout = find_layout(lines)
     fs, headings = _preamble.stated_rate(layout.preamble), layout.headings
+    if not any(headings):
+        headings = _preamble.stated_labels(layout.preamble, len(headings)) or headings
     start_time = _preamble.stated_start([*layout.preamble, *headings])
     if "OpenSignals" in lines[0] and (header := _preamble.opensignals_header(layout.preamble)):
         headings, fs, start_time = header
@@ -50,7 +54,9 @@ def text_table(path: Path, text: str | None = None) -> Table:
         Column("".join(headings[n : n + 1]), samples.get(n, np.empty(0)), form)
         for n, form in enumerate(layout.forms)
     ]
-    _refuse_mixed_rows(columns, [split(row, layout.separator) for row in sample.split("\n")])
+    cells = [split(row, layout.separator) for row in sample.split("\n")]
+    _refuse_series_in_cells(columns, cells)
+    _refuse_mixed_rows(columns, cells)
     return Table(
         path=path,
         columns=columns,
@@ -59,6 +65,24 @@ def text_table(path: Path, text: str | None = None) -> Table:
         unit=_preamble.stated_unit(layout.preamble),
         start_time=start_time or first_stamp,
     )
+
+
+def _blocks(path: Path, text: str | None) -> Iterable[str]:
+    return with_whole_rows(text_blocks(path)) if text is None else [text]
+
+
+def _refuse_series_in_cells(columns: list[Column], rows: list[list[str]]) -> None:
+    """Beside a recording in each cell, the other columns only describe those recordings."""
+    is_named = any(column.role in ("ecg", "rr", "beats") for column in columns)
+    for index, column in enumerate(columns):
+        cells = (row[index] for row in rows[:MOST_SERIES] if index < len(row))
+        lists = (cell for cell in cells if re.fullmatch(r"[-+\d\s.,;|eE\[\](){}]+", cell))
+        count = max((len(re.findall(r"\d[-+\d.eE]*", cell)) for cell in lists), default=0)
+        if count > (MOST_IN_A_PACKET if is_named else 8):
+            raise InputError(
+                f"its column {column.name or index!r} holds {count:,} values in one cell, as when "
+                "each row is a whole ECG; save each ECG in a file of its own, with one sample a row"
+            )
 
 
 def _refuse_mixed_rows(columns: list[Column], rows: list[list[str]]) -> None:
@@ -72,13 +96,6 @@ def _refuse_mixed_rows(columns: list[Column], rows: list[list[str]]) -> None:
                     f"its column {column.name!r} shows that the rows belong to several series; "
                     "save each in a column or a file of its own"
                 )
-        if column.role == "rr" or words_of(column.name).startswith("rr"):
-            cells = [_cells.bare(row[index]) for row in rows if index < len(row)]
-            if sum(bool(re.fullmatch(_LISTED, cell)) for cell in cells) > 3:
-                raise InputError(SEVERAL_A_ROW)
-    # The bar within such a cell may have been taken for the separator.
-    if columns[0].form == "text" and re.fullmatch(r"[\d.:]+(,[\d.]+)+,[\d.]{3,}", rows[-1][0]):
-        raise InputError(SEVERAL_A_ROW)
     if columns[-1].role == "rr":
         beyond = [cell for row in rows for cell in row[len(columns) :] if _cells.is_number(cell)]
         if fitting_unit(np.array([_cells.number(cell) for cell in beyond])):
@@ -94,6 +111,8 @@ def _turned(lines: list[str]) -> str | None:
     """A series a line, as a table with a series a column. None for any other layout."""
     filled = list(islice((line for line in lines if not is_blank(line)), MOST_SERIES + 1))
     if not 0 < len(filled) <= MOST_SERIES:
+        return None
+    if any(re.search(r'"[^"]{200}', line.strip('"')) for line in filled):  # a series in a cell
         return None
     separator = next((mark for mark in (";", "\t", ", ", ",") if mark in filled[-1]), None)
     if separator == "," and re.match(r"\s*-?\d+,\d+ -?\d", filled[-1]):

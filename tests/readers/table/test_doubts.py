@@ -61,15 +61,12 @@ def test_a_rate_meant_for_another_file_does_not_make_intervals_an_ecg(tmp_path):
         (lambda: table("time,ecg", TIMES, ecg()).replace(".", ","), "semicolons or tabs"),
         (lambda: table("time (s),RR", np.arange(1200) / 4, np.resize(rr_ms(), 1200)), "resampled"),
         (lambda: table("", *rr_ms()[:300].reshape(10, -1)), "several intervals each.*--lead"),
-        (lambda: table("hr,rr", [70] * 90, [800, 810, "790,805"] * 30), "several intervals each"),
-        (lambda: table("t,hr,rr", range(90), [99] * 90, ["580|564"] * 90), "several intervals"),
-        (lambda: table("t,hr,rr", range(90), [99] * 90, ["580 564"] * 90), "several intervals"),
+        (lambda: table("t,rr", range(90), rr_ms()[:90], rr_ms()[90:180]), "more cells than"),
         (
-            lambda: table("", [f"{ms}|{ms + 9}" if n % 3 else ms for n, ms in enumerate(rr_ms())]),
+            lambda: table("rr1,rr2", rr_ms()[:90], [805, 790, ""] * 30),
             "several intervals each",
         ),
         (lambda: table("n,ecg", range(3000), ecg()).replace(".", ","), "semicolons or tabs"),
-        (lambda: table("rr1,rr2", rr_ms()[:90], ["", "", 805] * 30), "several intervals each"),
         (
             lambda: table("t,lead,mV", TIMES.repeat(2), ["I", "II"] * 3000, ecg(24)),
             "several series",
