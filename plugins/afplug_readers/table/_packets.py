@@ -155,8 +155,8 @@ def _rows_with_lists(packets: Packets, blocks: Iterable[str]) -> list[str]:
 def _are_intervals(packets: Packets, rows: list[str]) -> bool:
     """Whether a row's further values are like its first, and not decimals or other columns."""
     cells = [packets.parts(row)[1] for row in rows]
-    lists = [v for v in map(packets.intervals, cells) if v and re.fullmatch(_VALUE, v[0])]
-    later = [value for values in lists for value in values[1:] if re.fullmatch(_VALUE, value)]
+    lists = [v for v in map(packets.intervals, cells) if v and _is_plain(v[0])]
+    later = [value for values in lists for value in values[1:] if _is_plain(value)]
     if len(lists) < len(rows) / 4 or any(re.match(r"0\d", value) for value in later):
         return False
     firsts, counts = np.array([float(v[0]) for v in lists]), np.array(list(map(len, lists)))
@@ -178,6 +178,10 @@ def _are_intervals(packets: Packets, rows: list[str]) -> bool:
     is_ragged = np.count_nonzero(np.diff(counts)) > 2 or np.mean(counts > 1) < 0.1
     fits_a_packet = seconds < 1.3 or counts.min() > 1 or counts.max() > 2 or counts.mean() < 1.5
     return bool(is_ragged and fits_a_packet and np.mean(np.diff(firsts) > 0) < 0.9)
+
+
+def _is_plain(value: str) -> bool:
+    return "," not in value and re.fullmatch(_VALUE, value) is not None
 
 
 def _is_newest_first(packets: Packets, rows: list[str]) -> bool:
