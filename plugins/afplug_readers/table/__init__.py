@@ -37,21 +37,24 @@ class TableReader:
         content: str | None = None,
     ) -> Recording:
         """Read the column `lead`, or the best one. The other options settle what is ambiguous."""
-        from afplug_readers.table._content import recording_from
+        from afplug_readers.table._content import asks_for_intervals, recording_from
         from afplug_readers.table._text_table import text_table
 
         check_size(path.stat().st_size)
+        for_rr = asks_for_intervals(lead, content)
         with path.open("rb") as file:
             head = file.read(32)
         if not head.startswith(ZIP):
-            return recording_from(text_table(path), lead=lead, fs=fs, unit=unit, content=content)
+            return recording_from(
+                text_table(path, for_rr=for_rr), lead=lead, fs=fs, unit=unit, content=content
+            )
 
         from afplug_readers.table._spreadsheet import sheets
 
         errors: list[tuple[int, InputError]] = []
         for text in sheets(path):
             try:
-                table = text_table(path, text)
+                table = text_table(path, text, for_rr=for_rr)
                 table.notes.extend([f"sheet {len(errors) + 1}"] if errors else [])
                 return recording_from(table, lead=lead, fs=fs, unit=unit, content=content)
             except InputError as error:

@@ -60,6 +60,8 @@ def number(cell: str, thousands: str = "") -> float:
         text = "-" + (negative[1] or negative[2])
     if re.fullmatch(r"[-+]?(\d{1,3}('\d{3})+|\d\d?( \d{3})+)([.,]\d*)?", text):
         text = re.sub("[' ]", "", text)
+    elif re.fullmatch(r"\d\d?([.,])\d{3}(\1\d{3}){2,}", text):  # such as Unix time
+        text = re.sub("[.,]", "", text)
     elif grouped := re.fullmatch(r"[-+]?\d{1,3}(([.,])\d{3})+(?!\2)[.,]\d*", text):
         text = text.replace(grouped[2], "")
     return float(text.replace(",", ".").replace("_", "?"))

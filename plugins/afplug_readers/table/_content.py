@@ -15,7 +15,7 @@ from afplug_readers._leads import kind_of, listed, position_of, words_of
 from afplug_readers._units import COUNTS, MILLIVOLTS, SECONDS, checked_unit
 from afplug_readers.table._beats import beats_from, rr_from
 from afplug_readers.table._clock import usual_step
-from afplug_readers.table._columns import Role, Table
+from afplug_readers.table._columns import Column, Role, Table
 from afplug_readers.table._ecg import ecg_from
 from afplug_readers.table._intervals import (
     HEART_RATES,
@@ -58,6 +58,11 @@ def recording_from(
             raise InputError(SEVERAL_A_ROW)
         table.notes.append(f"{table.label(columns[0])} chosen of {len(columns)} columns (--lead)")
     return (rr_from if content == "rr" else beats_from)(table, columns[0], fs=fs, unit=unit)
+
+
+def asks_for_intervals(lead: str | int | None, content: str | None) -> bool:
+    named = Column(str(lead), np.empty(0)).role
+    return named == "rr" or (content or "").strip().lower() == "rr"
 
 
 def _named_column(table: Table, lead: str | int) -> int:
@@ -132,7 +137,7 @@ def _by_shape(
     units = {unit, table.unit, *(column.unit for column in columns)}
     intervals, fs = _intervals_among(table, values, fs), table.fs or fs
     constant = [n for n in intervals if is_constant(table.columns[n].present)]
-    intervals = [n for n in intervals if n not in constant or units & SECONDS.keys()]
+    intervals = [n for n in intervals if n not in constant or unit in SECONDS]
     if "beats" in paces:
         intervals = [n for n in intervals if _keeps_pace(table, n)]
     if intervals and "samples" not in paces and (units & SECONDS.keys() or "beats" in paces):

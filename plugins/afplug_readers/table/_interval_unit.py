@@ -76,10 +76,11 @@ def _guessed_rate(table: Table, index: int, values: FloatArray, fs: float | None
             f"its times or heart rates give {measured:.0f} beats a minute, but its intervals as "
             f"milliseconds give {as_ms:.0f}; give the rate of their samples with --fs, or --unit ms"
         )
+    may_be_rates = are_heart_rates(values) and table.columns[index].role != "rr"
     if rate and fitting_unit(values / rate, ["s"]):
         # --fs may be meant for another file of a batch, and a file's own rate only describe it.
         are_counts = fs and _is_ordinary(as_samples) and not np.any(values % 1 > 0)
-        if are_counts or not _is_ordinary(as_ms):
+        if are_counts or not (_is_ordinary(as_ms) or may_be_rates):
             if _distance(as_ms, RESTING) + 0.05 < _distance(as_samples, RESTING):
                 warn(
                     table.path,
@@ -87,7 +88,7 @@ def _guessed_rate(table: Table, index: int, values: FloatArray, fs: float | None
                     f"minute; as milliseconds they would give {as_ms:.0f} (--unit ms)",
                 )
             return rate
-    if are_heart_rates(values) and table.columns[index].role != "rr":
+    if may_be_rates:
         raise InputError(HEART_RATES)
     doubt = f"as milliseconds its intervals give {as_ms:.0f} beats a minute"
     if as_ms > FASTEST_ORDINARY:

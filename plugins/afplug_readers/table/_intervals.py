@@ -52,6 +52,8 @@ def are_heart_rates(values: FloatArray) -> bool:
 def in_seconds(values: FloatArray, stated: Iterable[str | None], notes: list[str]) -> FloatArray:
     """`stated` has the units that the file and the user give, if any."""
     units = [unit for unit in stated if unit in SECONDS]
+    if not typical(values):
+        raise InputError("it holds no RR intervals; export it again")
     unit = fitting_unit(values, units or ("s", "ms"))
     if unit is None and are_heart_rates(values):
         raise InputError(HEART_RATES)

@@ -20,6 +20,7 @@ PROBE_ROWS = 400
 LONGEST_SILENCE = 2  # packets in a row without an interval; more mean that beats were lost
 
 _VALUE = r"\d{1,5}(?:[.,]\d+)?"
+_NUMERIC_CELL = r"(^|[,;\t|])[\s\"\[]*+\d[-\d.:/ TZ+]*+[\s\"\]]*+($|[,;\t|])"
 _ALL_ONES = str.maketrans("023456789", "1" * 9)
 
 
@@ -91,9 +92,12 @@ class Packets:
         )
 
 
-def find_packets(blocks: Blocks, lines: list[str]) -> Packets | None:
-    """None unless rows list their intervals. `lines` are the first of the file."""
-    for candidate in _candidates(lines):
+def find_packets(blocks: Blocks, lines: list[str], *, beside_ecg: bool) -> Packets | None:
+    """None unless rows list their intervals. `lines` are the first of the file.
+
+    Rows of ECG samples stay as they are, unless the intervals `beside_ecg` are what is wanted.
+    """
+    for candidate in _candidates(lines, beside_ecg):
         # Two beats may share a packet only late in a long log, when the heart speeds up.
         text = blocks() if candidate.width else ["\n".join(lines[:PROBE_ROWS])]
         if rows := _rows_with_lists(candidate, text):
@@ -103,28 +107,35 @@ def find_packets(blocks: Blocks, lines: list[str]) -> Packets | None:
     return None
 
 
-def _candidates(lines: list[str]) -> Iterator[Packets]:
-    """Each column that is named as intervals or, without headings, each of the first few."""
+def _candidates(lines: list[str], beside_ecg: bool) -> Iterator[Packets]:
+    """Each column that is named as intervals, and then those that may be without a name."""
     top = [line[:2000] for line in lines[:LONGEST_PREAMBLE]]
-    worded = [n for n, line in enumerate(top) if re.search(r"[^\W\d_]{2}", line)]
     headers = [
-        n for n in worded if not re.search(r"(^|[,;\t|])[\s\"\[]*\d[\d\W]*($|[,;\t|])", top[n])
+        n
+        for n, line in enumerate(top)
+        if re.search(r"[^\W\d_]{2}", line) and not re.search(_NUMERIC_CELL, line)
     ]
     first_row = headers[-1] + 1 if headers else 0
     for line in (top[n].lstrip("#%/ ") for n in reversed(headers[-2:])):  # a row may give units
         for separator in [mark for mark in ";\t,|" if mark in line][:1] or [ONE_COLUMN, SPACES]:
             columns = [Column(bare(cell), np.empty(0)) for cell in split(line, separator)]
-            if any(column.role == "ecg" for column in columns):
+            # "i" may number the rows, and "V1" is R's name for any first column.
+            if not beside_ecg and any(
+                c.role == "ecg" and c.name not in ("i", "V1") for c in columns
+            ):
                 return
             for index, column in enumerate(columns):
                 if column.role == "rr":
                     span = range(index, index + _numbered_like(columns[index:]))
                     yield Packets(separator, first_row, span, len(columns))
     data = "\n".join(top[first_row:])
-    if not re.search(r"(?m)(^|[\s,;\"\[])-\d", data):  # which an ECG has, and intervals have not
-        yield Packets(ONE_COLUMN, first_row, range(1), None)
-        for separator in (mark for mark in ";\t," if mark in data):
-            yield from (Packets(separator, first_row, range(n, n + 1), None) for n in (1, 2, 3))
+    if re.search(r"(?m)(^|[\s,;\"\[])-\d", data):  # which an ECG has, and intervals have not
+        return
+    header = top[first_row - 1] if headers else ""
+    for separator in [ONE_COLUMN, *(mark for mark in ";\t," if mark in data)]:
+        last = len(split(header, separator)) - 1
+        for n in [last] if last or separator == ONE_COLUMN else [1, 2, 3]:
+            yield Packets(separator, first_row, range(n, n + 1), None)
 
 
 def _numbered_like(columns: list[Column]) -> int:
@@ -157,11 +168,13 @@ def _are_intervals(packets: Packets, rows: list[str]) -> bool:
     cells = [packets.parts(row)[1] for row in rows]
     lists = [v for v in map(packets.intervals, cells) if v and _is_plain(v[0])]
     later = [value for values in lists for value in values[1:] if _is_plain(value)]
-    if len(lists) < len(rows) / 4 or any(re.match(r"0\d", value) for value in later):
+    if len(lists) <= (0 if packets.width else len(rows) / 4):
+        return False
+    if any(re.match(r"0\d", value) for value in later):
         return False
     firsts, counts = np.array([float(v[0]) for v in lists]), np.array(list(map(len, lists)))
     median, in_brackets = np.median(firsts), any("[" in "".join(own) for own in cells)
-    if not (0.25 <= median <= 3 or 40 <= median <= 3000):
+    if not ((0.25 <= median <= 3 and np.any(firsts % 1)) or 40 <= median <= 3000):
         return False
     ratios = np.array(later, dtype=float) / median
     misfits = np.sum((ratios < 0.3) | (ratios > 3))

@@ -27,13 +27,13 @@ MOST_SERIES = 16  # lines of a file that has a series a line
 MOST_IN_A_PACKET = 400  # values; a cell with more holds a recording of its own
 
 
-def text_table(path: Path, text: str | None = None) -> Table:
-    """The table in the file or, if it is given, in `text`."""
+def text_table(path: Path, text: str | None = None, *, for_rr: bool = False) -> Table:
+    """The table in the file or in `text`. `for_rr` says that its ECG, if any, is not wanted."""
     blocks: Blocks = partial(_blocks, path, text)
     lines = _first_lines(blocks())
     if (turned := _turned(lines)) is not None:
         return text_table(path, turned)
-    if packets := find_packets(blocks, lines):
+    if packets := find_packets(blocks, lines, beside_ecg=for_rr):
         blocks = partial(packets.one_a_row, blocks)
         lines = _first_lines(blocks())
     layout = find_layout(lines)

@@ -74,7 +74,7 @@ def test_a_stated_or_ordinary_unit_does_not(tmp_path, header, median, options, t
 
 
 @pytest.mark.parametrize("values", [[300] * 90, [250] * 45 + [500] * 45, [499.9, 500.1] * 45])
-@pytest.mark.parametrize("header", ["frequency", "interval", ""])
+@pytest.mark.parametrize("header", ["frequency", "interval", "period (ms)", ""])
 def test_a_setting_is_not_taken_for_intervals(tmp_path, header, values):
     with pytest.raises(afplug.InputError, match="--content"):
         afplug.read(saved(tmp_path, table(header, values)))

@@ -52,6 +52,8 @@ LOGS = {
         rows, lambda row: f"{len(row)},{joined(' ')(row)}", "time,hr,rr_count,rr_ms"
     ),
     "a column after them": lambda rows: log(rows, joined(",", '"{}",ok'), "time,hr,ibi,contact"),
+    "numbered rows": lambda rows: table("i,rr", range(len(rows)), map(joined(",", '"{}"'), rows)),
+    "another name": lambda rows: log(rows, joined(",", '"{}"'), "time,battery,values"),
     "a title": lambda rows: "RR log of 2 March\n\n" + log(rows, joined("|")),
     "no headings": lambda rows: log(rows, joined(",", '"{}"'), ""),
     "no headings or quotes": lambda rows: log(rows, joined(","), ""),
@@ -82,6 +84,23 @@ def test_lists_that_start_late_in_a_long_log(tmp_path, monkeypatch):
     ms = np.r_[1001 + intervals(50, 3000), intervals(600)]
     recording = read(saved(tmp_path, log(packets(ms), joined(",", '"{}"'))))
     np.testing.assert_allclose(recording.rr, ms / 1000)
+
+
+def test_flags_beside_intervals_are_no_list(tmp_path):
+    ms = intervals(800)
+    for header in ("rr;a;b;c", ""):
+        text = table(header, ms, ms % 2, ms % 3 // 2, [1] * len(ms), separator=";")
+        np.testing.assert_allclose(read(saved(tmp_path, text)).rr, ms / 1000)
+
+
+def test_lists_beside_an_ecg(tmp_path):
+    ms, cells = intervals(450, 26), [""] * 3000
+    for second, row in enumerate(packets(ms)):
+        cells[second * FS] = joined(",", '"{}"')(row)
+    path = saved(tmp_path, table("time,ecg,rr", np.arange(3000) / FS, ecg(), cells))
+    np.testing.assert_array_equal(read(path).ecg, ecg())
+    for options in ({"content": "rr"}, {"lead": "rr"}):
+        np.testing.assert_allclose(read(path, **options).rr, ms / 1000)
 
 
 def test_a_packet_without_a_beat_is_no_gap(tmp_path):

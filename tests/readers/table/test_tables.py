@@ -186,6 +186,7 @@ OPENSIGNALS = (
         ),
         lambda: table("time,ecg", stamps(TIMES, "%Y-%m-%dT%H:%M:%S.%f+01:00"), ecg()),
         lambda: table("time,ecg", stamps(TIMES, "%m/%d/%Y %I:%M:%S.%f %p"), ecg()),
+        lambda: table("time,ecg", [f'"{1_700_000_000_000 + 4 * n:,}"' for n in range(3000)], ecg()),
         lambda: table("time,ecg", TIMES[::-1], ecg()[::-1]),
         lambda: table("time (min),ecg", TIMES / 60, ecg()),
         lambda: table("time,ecg", 45_000 + TIMES / 86_400, ecg()),
