@@ -28,7 +28,7 @@ Lead = Annotated[
 ]
 Rate = Annotated[float | None, option("The sampling rate, where the file does not say.", "HZ")]
 Unit = Annotated[
-    str | None, option("s, ms, V, mV, uV or counts, where the file does not say.", "NAME")
+    str | None, option("s, ms, samples, V, mV, uV or counts, where the file does not say.", "NAME")
 ]
 Content = Annotated[str | None, option("What a table holds: ecg, rr or beats.", "KIND")]
 Speed = Annotated[float | None, option("The paper speed of a printed ECG.", "MM/S")]

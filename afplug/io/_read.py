@@ -55,7 +55,7 @@ def read(
             an open binary file, a `wfdb.Record`, or a pandas Series or DataFrame with a time index.
         lead: The lead or column, by name or by number from 0. By default the best ECG lead.
         fs: The sampling rate in hertz, where the file does not say.
-        unit: "s" or "ms"; or "V", "mV", "uV" or "counts"; where the file does not say.
+        unit: "s", "ms" or "samples"; or "V", "mV", "uV" or "counts"; where the file does not say.
         content: "ecg", "rr" or "beats", where a table could be more than one of them.
         speed: The paper speed of a report, in mm/s.
         gain: The scale of a report, in mm/mV.

@@ -1,4 +1,4 @@
-"""The limits of every reader, and how a reader voices a doubt."""
+"""The limits of every reader, and its warnings."""
 
 from __future__ import annotations
 

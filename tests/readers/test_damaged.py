@@ -13,6 +13,7 @@ from scipy.io import savemat
 import afplug
 from tests.readers import files
 from tests.readers.files import ecg, rr_ms, seeds, table
+from tests.readers.table.test_packets import LOGS, OFFSETS, packets, stamped
 from tests.readers.table.test_tables import ECG_TABLES, OPENSIGNALS, RR_TABLES, stamps
 
 HEADER = "r 2 250 1000 8:15:00 2/3/2024\nr.dat 212x2:1 200(3)/mV 12 0 0 0 0 II\nr.dat 212 200 12\n"
@@ -72,6 +73,8 @@ def originals(folder):
             separator=";",
         ),
         "opensignals": table(OPENSIGNALS, *[np.arange(600) % 16] * 3, ecg()[:600], separator="\t"),
+        "packets": LOGS["a Python list"](packets(rr_ms()[:60] * 2 // 3)),
+        "jitter": stamped(20, OFFSETS["large"], np.s_[:500]),
         "one line": ",".join(map(str, rr_ms()[:40])),
     }
     texts |= {name: make()[:12_000] for name, make in (ECG_TABLES | RR_TABLES).items()}
@@ -101,7 +104,7 @@ def originals(folder):
 NAMES = [
     "r.hea", "m.hea", "beats.hea", "beats.atr", "ecg.edf", "beats.edf", "ecg.csv", "beats.csv",
     "apple", "hrm", "polar", "opensignals", "one line", *ECG_TABLES, *RR_TABLES, "utf-16", "edf+d",
-    "ishne", "kardia", "npy", "mat", "mat 4", "mat 5", "xlsx",
+    "ishne", "kardia", "npy", "mat", "mat 4", "mat 5", "xlsx", "packets", "jitter",
 ]  # fmt: skip
 
 

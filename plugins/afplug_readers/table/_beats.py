@@ -15,7 +15,7 @@ from afplug_readers.table._interval_unit import intervals_in_seconds, required_r
 from afplug_readers.table._intervals import fitting_unit, rr_recording, typical
 
 # Whole numbers this far apart are beats in milliseconds, but also in samples at a usual rate.
-SURELY_SAMPLES, SURELY_MILLISECONDS = 400, 650
+LEAST_MILLISECONDS, MOST_SAMPLES = 400, 650
 
 
 def rr_from(table: Table, index: int, *, fs: float | None, unit: str | None) -> Recording:
@@ -108,10 +108,10 @@ def _ticks_a_second(
         not stated
         and whole
         and "time" not in heading
-        and 25 < (step := typical(steps)) < SURELY_MILLISECONDS
+        and 25 < (step := typical(steps)) < MOST_SAMPLES
     ):
         doubt = f"its beats are {step:g} apart, in samples or in milliseconds"
-        if step < SURELY_SAMPLES:
+        if step < LEAST_MILLISECONDS:
             raise InputError(f"{doubt}; give the rate with --fs, or say --unit ms")
         warn(table.path, f"{doubt}; milliseconds were assumed (--fs, --unit)")
     if unit is None:

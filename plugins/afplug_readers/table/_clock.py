@@ -26,7 +26,7 @@ class Sampling(NamedTuple):
 
 
 def filled(times: FloatArray) -> FloatArray:
-    """With the odd missing time taken from its neighbours."""
+    """With missing times interpolated."""
     if np.isfinite(times).all():
         return times
     known = np.flatnonzero(np.isfinite(times))
@@ -82,7 +82,7 @@ def sampling_of(seconds: FloatArray, signal: Signal) -> Sampling:
     if steps_back and is_stamped_by_packet and _are_in_order(seconds, signal, early, usual):
         jitter = float(np.quantile(usual - steps[early], 0.9))
         return sampling_of(_without_jitter(steps, period, usual, jitter, in_packets), signal)
-    jumps = _lasting_jumps(seconds, steps, period, usual, slack)
+    jumps = _persistent_jumps(seconds, steps, period, usual, slack)
     edges = np.concatenate([[0], jumps + 1, [len(seconds)]])
     period, error = _period(seconds, edges, in_packets) or (period, period)
     fs = _roundest(1 / period, error / period**2)
@@ -118,7 +118,7 @@ def _are_in_order(seconds: FloatArray, signal: Signal, early: IntArray, usual: f
     times = seconds[max(0, early[0] - 2000) :][:200_000]
     steps = np.diff(times)
     times = times[np.append(True, steps != 0)]
-    crowded = [np.sum(np.abs(np.diff(t)) < 0.6 * usual) for t in (times, np.sort(times))]
+    crowded = [np.count_nonzero(np.abs(np.diff(t)) < 0.6 * usual) for t in (times, np.sort(times))]
     backwards = np.sum((steps < -usual / 4) & (steps > -MOST_JITTER))
     return bool(crowded[1] - crowded[0] >= backwards / 2 or usual > -np.median(steps[steps < 0]))
 
@@ -150,7 +150,7 @@ def _without_jitter(
     return np.append(0, np.cumsum(jumps + 1 / fs))
 
 
-def _lasting_jumps(
+def _persistent_jumps(
     seconds: FloatArray, steps: FloatArray, period: float, usual: float, slack: float
 ) -> IntArray:
     """The rows after which the clock jumps and, unlike after a late packet, stays there."""

@@ -125,7 +125,7 @@ class Column:
 
     @cached_property
     def rises(self) -> bool:
-        """Whether it runs one way, as times do, allowing for the odd slip."""
+        """Whether it runs one way, as times do, allowing for a few steps back."""
         steps = np.diff(self.present)
         up, down = np.sum(steps > 0), np.sum(steps < 0)
         if 2 < up == len(steps) < 7:  # a few intervals may rise too, but not threefold

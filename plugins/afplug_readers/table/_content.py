@@ -54,7 +54,7 @@ def recording_from(
         others = [] if named is None else _columns_for_leads(table)
         return ecg_from(table, columns, named=named is not None, fs=fs, unit=unit, others=others)
     if len(columns) > 1:
-        if _share_a_series(table, columns):
+        if _are_interleaved(table, columns):
             raise InputError(SEVERAL_A_ROW)
         table.notes.append(f"{table.label(columns[0])} chosen of {len(columns)} columns (--lead)")
     return (rr_from if content == "rr" else beats_from)(table, columns[0], fs=fs, unit=unit)
@@ -118,7 +118,7 @@ def _inferred(
     if len(table.columns) == 1 and (lone := table.columns[0]).role == "time" and not lone.counts:
         times = [0] if fitting_unit(np.diff(lone.present)) else times  # however regular
     values = (leads or _unnamed(table)) if named is None else [] if times else [named]
-    only_times = not values and (named is not None or not _measured(table))
+    only_times = not values and (named is not None or not _has_other_measurements(table))
     if times and (only_times or (having("types") and not _intervals_among(table, values))):
         return "beats", times[:1]
     return _by_shape(table, values or _refuse(table), paces, fs, unit, named is not None)
@@ -139,7 +139,7 @@ def _by_shape(
     constant = [n for n in intervals if is_constant(table.columns[n].present)]
     intervals = [n for n in intervals if n not in constant or unit in SECONDS]
     if "beats" in paces:
-        intervals = [n for n in intervals if _keeps_pace(table, n)]
+        intervals = [n for n in intervals if _matches_time_steps(table, n)]
     if intervals and "samples" not in paces and (units & SECONDS.keys() or "beats" in paces):
         return "rr", intervals
     intervals = [n for n in intervals if not is_sampled_wave(table.columns[n].present)]
@@ -151,7 +151,7 @@ def _by_shape(
                 "say which with --content rr or --content ecg"
             )
         if intervals:
-            if _may_be_something_else(table, intervals[0]):
+            if _is_uncertain(table, intervals[0]):
                 warn(table.path, "only their size says that its values are intervals (--content)")
             return "rr", intervals
         if constant == values and not fs:
@@ -170,7 +170,7 @@ def _by_shape(
     return "ecg", values if named else _maybe_leads(table, values) or _refuse(table)
 
 
-def _share_a_series(table: Table, indices: list[int]) -> bool:
+def _are_interleaved(table: Table, indices: list[int]) -> bool:
     """Whether columns take turns: a list wrapped into rows, or "RR1" with an occasional "RR2"."""
     nameless = not any(table.names[n] for n in indices)
     if len(indices) > 2 and nameless:
@@ -201,7 +201,7 @@ def _intervals_among(table: Table, values: list[int], fs: float | None = None) -
     return [n for n in values if fits(table.columns[n].present)]
 
 
-def _may_be_something_else(table: Table, index: int) -> bool:
+def _is_uncertain(table: Table, index: int) -> bool:
     """Whether it has another name, or changes as slowly as a heart rate of its size would."""
     name, values = table.names[index], table.columns[index].present
     if are_heart_rates(values) and np.median(np.abs(np.diff(values))) <= 1:
@@ -210,7 +210,7 @@ def _may_be_something_else(table: Table, index: int) -> bool:
     return kind_of(name) == "unknown" and (len(table.columns) > 1 or name.isalpha())
 
 
-def _keeps_pace(table: Table, index: int) -> bool:
+def _matches_time_steps(table: Table, index: int) -> bool:
     """Whether a column's values are the steps of the times, in any unit."""
     clock = next(c for c in table.columns if c.role in ("time", "beats") and c.pace == "beats")
     steps = typical(np.abs(np.diff(clock.present))), abs(usual_step(clock.present))
@@ -228,7 +228,7 @@ def _unnamed(table: Table) -> list[int]:
 
 def _maybe_leads(table: Table, columns: list[int]) -> list[int]:
     """Beside other measurements, a column has to look like an ECG to be taken for one."""
-    if not _measured(table):
+    if not _has_other_measurements(table):
         return columns
     return [
         n
@@ -237,7 +237,7 @@ def _maybe_leads(table: Table, columns: list[int]) -> list[int]:
     ]
 
 
-def _measured(table: Table) -> bool:
+def _has_other_measurements(table: Table) -> bool:
     """Whether a column is named as some other measurement, such as an acceleration."""
     others = (table.columns[n] for n in table.having("other"))
     return any(column.form == "number" and len(np.unique(column.present)) > 8 for column in others)

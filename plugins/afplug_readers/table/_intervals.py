@@ -103,7 +103,7 @@ def rr_recording(
     # A value that is missing from a list took about a beat. In a sparse column, it is no value.
     missing = np.diff(rows, prepend=rows[0] - 1) - 1
     is_list = times is None or usable[rows[0] : rows[-1]].mean() > 0.9
-    if missing.any() and is_list and not _fill_the_time(intervals, lost, missing, times, rows):
+    if missing.any() and is_list and not _are_empty_packets(intervals, lost, missing, times, rows):
         warn(path, f"{missing.sum()} intervals are missing or zero, and count as gaps")
         lost = np.where(lost > 0, lost, missing * np.median(intervals))
     after = np.flatnonzero(lost)
@@ -114,7 +114,7 @@ def rr_recording(
     return Recording.from_rr(intervals, gaps=gaps, start_time=start_time, notes=notes)
 
 
-def _fill_the_time(
+def _are_empty_packets(
     intervals: FloatArray,
     lost: FloatArray,
     missing: IntArray,

@@ -70,7 +70,9 @@ def find_layout(lines: Sequence[str]) -> Layout:
     first = next((run[0] for run in runs if all(map(is_data, run))), None)
     if first is None:
         raise InputError("its rows are not alike; save it with the same columns in every row")
-    first = _before_slips(first, [split(lines[n], separator) for n in filled[:first]], forms)
+    first = _first_row_despite_damage(
+        first, [split(lines[n], separator) for n in filled[:first]], forms
+    )
     above = [lines[n] for n in filled[:first]]
     if above and has_row_names(above[-1], [lines[n] for n in filled[first:][:50]], separator):
         above[-1] = f'""{separator}{above[-1]}'
@@ -194,7 +196,7 @@ def _fits(cells: list[str], forms: list[Form]) -> bool:
     return bool(checks) and all(checks) and not is_rule_or_comment
 
 
-def _before_slips(first: int, above: list[list[str]], forms: list[Form]) -> int:
+def _first_row_despite_damage(first: int, above: list[list[str]], forms: list[Form]) -> int:
     """A damaged cell in the first rows must not turn them into headings."""
 
     def has_values(cells: list[str]) -> bool:

@@ -17,10 +17,10 @@ Blocks = Callable[[], Iterable[str]]
 
 LONGEST_PREAMBLE = 100  # lines
 PROBE_ROWS = 400
-LONGEST_SILENCE = 2  # packets in a row without an interval; more mean that beats were lost
+MOST_EMPTY_PACKETS = 2  # packets in a row without an interval; more mean that beats were lost
 
 _VALUE = r"\d{1,5}(?:[.,]\d+)?"
-_NUMERIC_CELL = r"(^|[,;\t|])[\s\"\[]*+\d[-\d.:/ TZ+]*+[\s\"\]]*+($|[,;\t|])"
+_NUMERIC_CELL = r"(^|[,;\t|])[ \"\[]*+\d[-\d.:/ TZ+]*+[ \"\]]*+($|[,;\t|])"
 _ALL_ONES = str.maketrans("023456789", "1" * 9)
 
 
@@ -51,7 +51,7 @@ class Packets:
             for line in filter(str.strip, lines):
                 before, cells, after = self.parts(line)
                 if intervals := self.intervals(cells):
-                    rows += silent if len(silent) > LONGEST_SILENCE else []
+                    rows += silent if len(silent) > MOST_EMPTY_PACKETS else []
                     in_order = intervals[::-1] if self.newest_first else intervals
                     rows += [self._row(before, interval, after) for interval in in_order]
                     silent = []
@@ -110,11 +110,7 @@ def find_packets(blocks: Blocks, lines: list[str], *, beside_ecg: bool) -> Packe
 def _candidates(lines: list[str], beside_ecg: bool) -> Iterator[Packets]:
     """Each column that is named as intervals, and then those that may be without a name."""
     top = [line[:2000] for line in lines[:LONGEST_PREAMBLE]]
-    headers = [
-        n
-        for n, line in enumerate(top)
-        if re.search(r"[^\W\d_]{2}", line) and not re.search(_NUMERIC_CELL, line)
-    ]
+    headers = _header_lines(top)
     first_row = headers[-1] + 1 if headers else 0
     for line in (top[n].lstrip("#%/ ") for n in reversed(headers[-2:])):  # a row may give units
         for separator in [mark for mark in ";\t,|" if mark in line][:1] or [ONE_COLUMN, SPACES]:
@@ -136,6 +132,22 @@ def _candidates(lines: list[str], beside_ecg: bool) -> Iterator[Packets]:
         last = len(split(header, separator)) - 1
         for n in [last] if last or separator == ONE_COLUMN else [1, 2, 3]:
             yield Packets(separator, first_row, range(n, n + 1), None)
+
+
+def _header_lines(lines: list[str]) -> list[int]:
+    """The numbers of the lines of words above the data. A later one is a comment."""
+    firsts = [re.split(r"[,;\t|]", line)[0].strip() for line in lines]
+    headers, rows = [], 0
+    for n, line in enumerate(lines):
+        is_repeated = firsts[n].strip('"') and firsts.count(firsts[n]) > 3  # a device's name
+        if is_repeated or re.match(r"[\s\"\[]*\d", line):
+            rows += 1
+        elif re.search(r"[^\W\d_]{2}", line) and not re.search(_NUMERIC_CELL, line):
+            headers.append(n)
+            rows = 0
+        if rows > 2:
+            break
+    return headers
 
 
 def _numbered_like(columns: list[Column]) -> int:

@@ -7,13 +7,15 @@ import numpy as np
 from afplug.base import FloatArray
 
 FEWEST_SAMPLES = 400  # of an ECG that is worth telling from a list of intervals
-FEWEST_FOR_A_RHYTHM = 1000  # in fewer intervals, chance spaces ectopic beats evenly too often
+FEWEST_FOR_PERIODICITY = 1000  # in fewer intervals, chance spaces ectopic beats evenly too often
 WIDEST_SPIKE = 20  # rows
 
 
 def has_complexes(values: FloatArray) -> bool:
     """Whether it has spikes as QRS complexes are: with smooth flanks, or evenly spaced."""
-    return len(values) >= FEWEST_SAMPLES and (_has_smooth_spikes(values) or _has_a_rhythm(values))
+    return len(values) >= FEWEST_SAMPLES and (
+        _has_smooth_spikes(values) or _has_periodic_spikes(values)
+    )
 
 
 def is_constant(values: FloatArray) -> bool:
@@ -40,7 +42,7 @@ def is_sampled_wave(values: FloatArray) -> bool:
     wander = np.ptp([np.median(part) for part in np.array_split(values, 20)]) / level
     midscale = 2 ** np.rint(np.log2(level))
     is_steady = midscale >= 512 and abs(level / midscale - 1) < 0.12 and wander < 0.1
-    limit = 0.008 if is_steady and len(values) >= FEWEST_FOR_A_RHYTHM else 0.0025
+    limit = 0.008 if is_steady and len(values) >= FEWEST_FOR_PERIODICITY else 0.0025
     return bool(np.median(steps) < limit * level)
 
 
@@ -60,9 +62,9 @@ def _has_smooth_spikes(values: FloatArray) -> bool:
     )
 
 
-def _has_a_rhythm(values: FloatArray) -> bool:
+def _has_periodic_spikes(values: FloatArray) -> bool:
     """At a low rate or under hum, complexes are jagged too. But ectopic beats come at random."""
-    if len(values) < FEWEST_FOR_A_RHYTHM:
+    if len(values) < FEWEST_FOR_PERIODICITY:
         return False
     pairs = values[1:] + values[:-1]
     height = np.abs(2 * pairs[3:-3] - pairs[:-6] - pairs[6:])

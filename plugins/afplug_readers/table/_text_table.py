@@ -31,8 +31,8 @@ def text_table(path: Path, text: str | None = None, *, for_rr: bool = False) -> 
     """The table in the file or in `text`. `for_rr` says that its ECG, if any, is not wanted."""
     blocks: Blocks = partial(_blocks, path, text)
     lines = _first_lines(blocks())
-    if (turned := _turned(lines)) is not None:
-        return text_table(path, turned)
+    if (transposed := _transposed(lines)) is not None:
+        return text_table(path, transposed)
     if packets := find_packets(blocks, lines, beside_ecg=for_rr):
         blocks = partial(packets.one_a_row, blocks)
         lines = _first_lines(blocks())
@@ -107,12 +107,13 @@ def _first_lines(blocks: Iterable[str]) -> list[str]:
     return list(islice(chain.from_iterable(lines), SAMPLE_ROWS))
 
 
-def _turned(lines: list[str]) -> str | None:
+def _transposed(lines: list[str]) -> str | None:
     """A series a line, as a table with a series a column. None for any other layout."""
     filled = list(islice((line for line in lines if not is_blank(line)), MOST_SERIES + 1))
     if not 0 < len(filled) <= MOST_SERIES:
         return None
-    if any(re.search(r'"[^"]{200}', line.strip('"')) for line in filled):  # a series in a cell
+    quoted = ((cell, line) for line in filled for cell in re.findall(r'"[^"]*"', line))
+    if any(200 < len(cell) < len(line.strip()) for cell, line in quoted):  # a series in a cell
         return None
     separator = next((mark for mark in (";", "\t", ", ", ",") if mark in filled[-1]), None)
     if separator == "," and re.match(r"\s*-?\d+,\d+ -?\d", filled[-1]):

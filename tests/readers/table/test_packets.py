@@ -54,6 +54,14 @@ LOGS = {
     "a column after them": lambda rows: log(rows, joined(",", '"{}",ok'), "time,hr,ibi,contact"),
     "numbered rows": lambda rows: table("i,rr", range(len(rows)), map(joined(",", '"{}"'), rows)),
     "another name": lambda rows: log(rows, joined(",", '"{}"'), "time,battery,values"),
+    "a word after tabs": lambda rows: log(rows, joined(",", "{}\tseen"), "time\thr\trr\tnote"),
+    "a word before them": lambda rows: table(
+        "device,rr", ["Polar H10"] * len(rows), map(joined(",", '"{}"'), rows)
+    ),
+    "a comment among them": lambda rows: log(rows, joined(",", '"{}"')).replace(
+        "\n1700000020", "\n# stood up\n1700000020"
+    ),
+    "a row of units": lambda rows: log(rows, joined(",", '"{}"'), "time,hr,rr\ns,bpm,ms"),
     "a title": lambda rows: "RR log of 2 March\n\n" + log(rows, joined("|")),
     "no headings": lambda rows: log(rows, joined(",", '"{}"'), ""),
     "no headings or quotes": lambda rows: log(rows, joined(","), ""),
@@ -101,6 +109,17 @@ def test_lists_beside_an_ecg(tmp_path):
     np.testing.assert_array_equal(read(path).ecg, ecg())
     for options in ({"content": "rr"}, {"lead": "rr"}):
         np.testing.assert_allclose(read(path, **options).rr, ms / 1000)
+
+
+@pytest.mark.parametrize("rows", [1, 30])
+@pytest.mark.parametrize("mark", [",", " ", ", "])
+def test_an_ecg_in_each_cell_is_refused(tmp_path, rows, mark):
+    cell = joined(mark, '"[{}]"')(np.rint(ecg()[:600] * 200 + 1024).astype(int))
+    text = table(
+        "frequency,mean rr,rr,signal", *[[300] * rows] * 2, intervals(800, rows), [cell] * rows
+    )
+    with pytest.raises(afplug.InputError, match="600 values in one cell"):
+        afplug.read(saved(tmp_path, text))
 
 
 def test_a_packet_without_a_beat_is_no_gap(tmp_path):

@@ -103,6 +103,7 @@ def test_intervals_however_they_were_saved(tmp_path, kind, way):
         lambda: ",".join(map(str, rr_ms())),
         lambda: " ".join(map(str, rr_ms())),
         lambda: str(rr_ms().tolist()),
+        lambda: '"RR",' + ",".join(map(str, rr_ms())),
         lambda: "RR;" + ";".join(map(str, rr_ms())),
         lambda: table("RR", [f'"{ms:,}"' for ms in rr_ms()]),
         lambda: table("", [f"{ms:,}" for ms in rr_ms()]),
