@@ -17,7 +17,7 @@ BURST = 0.12  # seconds over which energy is summed
 NEIGHBOURHOOD = 1.4  # seconds on each side, which hold a beat at most heart rates
 LEVEL_REACH = 4.0  # seconds on each side over which the usual size of a beat is taken
 SMALLEST = 0.06  # of the neighbouring beats' amplitude
-LOOKALIKE_REACH = 20  # candidates on each side
+SIMILARITY_REACH = 20  # candidates on each side
 
 # Seconds from a candidate at which its shape is sampled, closely in the QRS complex itself.
 SHAPE_TIMES = np.array([-200, -145, -100, -70, -48, -32, -19, -6, 6, 19, 32, 48, 70, 100, 145, 200])
@@ -49,10 +49,10 @@ def find_candidates(signal: FloatArray, rate: float) -> Candidates:
         ratios[3], ratios[4] = troughs[:-1][kept] / sizes, troughs[1:][kept] / sizes
         ratios[5], ratios[6] = steps[:-1] / 0.3, steps[1:] / 0.3
         ratios[7] = local_mean(positions, troughs[1:][kept] / level, NEIGHBOURHOOD * rate)
-        ratios[8], ratios[9] = _unlikeness(shapes)
+        ratios[8], ratios[9] = _neighbour_distances(shapes)
         ratios[10] = local_mean(positions, _swings(signal, positions) / level, 2 * rate) / 10
         np.log(np.clip(ratios, 0.003, 10, out=ratios), out=ratios)
-        features[N_RATIOS:-2] = _upright(shapes, (level / sizes).astype(np.float32))
+        features[N_RATIOS:-2] = _with_positive_polarity(shapes, (level / sizes).astype(np.float32))
         features[-2], features[-1] = np.minimum(steps[:-1], 1.5), np.minimum(steps[1:], 1.5)
     return Candidates(positions, features)
 
@@ -154,7 +154,7 @@ def _shapes(
 
 
 @compiled
-def _unlikeness(shapes: Table) -> tuple[Table, Table]:
+def _neighbour_distances(shapes: Table) -> tuple[Table, Table]:
     """How far each shape is from its nearest neighbour in form, and from its third nearest."""
     n = shapes.shape[1]
     core = range(2, N_SHAPE - 2)
@@ -163,7 +163,7 @@ def _unlikeness(shapes: Table) -> tuple[Table, Table]:
         power += shapes[k] ** 2
     first, second, third = np.ones(n, np.float32), np.ones(n, np.float32), np.ones(n, np.float32)
     distance = np.empty(n, np.float32)
-    for lag in range(1, min(LOOKALIKE_REACH + 1, n)):
+    for lag in range(1, min(SIMILARITY_REACH + 1, n)):
         distance[:] = 0
         for k in core:
             early, late = shapes[k], shapes[k, lag:]
@@ -187,8 +187,8 @@ def _swings(signal: FloatArray, positions: FloatArray) -> FloatArray:
     return np.abs(np.append(heights[2:] - heights[:-2], np.zeros(min(2, len(heights)))))
 
 
-def _upright(shapes: Table, scale: Table) -> Table:
-    """Shapes at their own size, turned so that the main deflection points up."""
+def _with_positive_polarity(shapes: Table, scale: Table) -> Table:
+    """Shapes at their own size, inverted where needed so that the main deflection points up."""
     middle = shapes[4:-4]
-    lean = (middle * middle * middle).sum(axis=0)
-    return np.clip(shapes * (np.sign(lean) * scale / 2), -4, 4)
+    skew = (middle * middle * middle).sum(axis=0)
+    return np.clip(shapes * (np.sign(skew) * scale / 2), -4, 4)

@@ -10,6 +10,7 @@ import numpy as np
 from afplug.base import FloatArray, IntArray, compiled
 from afplug_beats.candidates import find_candidates, local_mean
 from afplug_beats.filters import as_samples, peak_offset, reduce_rate
+from afplug_beats.long_intervals import dominant, not_in_pauses, not_stray
 from afplug_beats.network import Network
 
 WEIGHTS = Path(__file__).with_name("qrs_net.npz")
@@ -17,14 +18,12 @@ WEIGHTS = Path(__file__).with_name("qrs_net.npz")
 REFRACTORY = 0.2  # seconds
 COMPLEX = 0.14  # seconds within which two bursts may be one QRS complex
 PEAK_REACH = 0.09  # seconds from a complex's middle within which its peak lies
-POLARITY_VOTERS = 8  # beats on each side
-CLEAR_LEAN = 0.6  # of its height, by which a complex leans one way and overrules the vote
+POLARITY_NEIGHBOURS = 8  # beats on each side
+CLEAR_POLARITY = 0.6  # of its height, from which a complex keeps its own polarity
 NARROW, WIDE = 0.032, 0.042  # seconds: the standard deviation in time of a complex's slopes
-DOUBT_REACH = 2.5  # seconds on each side
-MOST_DOUBT = 0.45  # expected mistakes for each expected beat
+ERROR_REACH = 2.5  # seconds on each side
+MAX_ERROR_RATE = 0.45  # expected mistakes for each expected beat
 FLICKER = 2.5  # converter steps: a flat lead's last bit, which at some gain would pass for a beat
-CLUSTER_GAP = 3.0  # seconds
-FEWEST_IN_CLUSTER = 4
 
 
 class QRSNet:
@@ -33,7 +32,7 @@ class QRSNet:
     It sees each burst's size beside its neighbours', its form, and whether that form recurs, all
     without regard to gain or polarity. It adapts no threshold and looks only seconds each way, so
     it recovers at once after an artefact, and its time is linear whatever the noise. Where it is
-    in doubt for seconds on end, it gives no beats, and that time becomes a gap.
+    uncertain for seconds on end, it gives no beats, and that time becomes a gap.
 
     The model card of the pretrained detector tells what it was trained on, and how it scores.
     """
@@ -45,26 +44,28 @@ class QRSNet:
         positions, features = find_candidates(signal, rate)
         if not len(positions):
             return np.empty(0, dtype=np.int64)
-        odds = _network()(features)[0].astype(np.float64)
-        own = 1 / (1 + np.exp(-np.clip(odds, -30, 30)))
-        belief = own.copy()
-        same_complex = np.diff(positions) < COMPLEX * rate  # a wide one shares its belief out
-        belief[1:] += own[:-1] * same_complex
-        belief[:-1] += own[1:] * same_complex
-        belief = np.minimum(belief, 1)
-        doubt = local_mean(positions, np.minimum(belief, 1 - belief), DOUBT_REACH * rate)
-        sure = doubt < MOST_DOUBT * local_mean(positions, belief, DOUBT_REACH * rate)
-        likely = sure & (belief > 0.5) & (own > belief / 4)
-        merit = np.minimum(odds, 3) + 4 * features[0]  # of two sure halves of a complex, the larger
-        beats = _strongest(positions[likely], merit[likely], REFRACTORY * rate)
+        logits = _network()(features)[0].astype(np.float64)
+        own = 1 / (1 + np.exp(-np.clip(logits, -30, 30)))
+        probability = own.copy()
+        same_complex = np.diff(positions) < COMPLEX * rate  # a wide one has several peaks
+        probability[1:] += own[:-1] * same_complex
+        probability[:-1] += own[1:] * same_complex
+        probability = np.minimum(probability, 1)
+        errors = local_mean(positions, np.minimum(probability, 1 - probability), ERROR_REACH * rate)
+        confident = errors < MAX_ERROR_RATE * local_mean(positions, probability, ERROR_REACH * rate)
+        likely = (probability > 0.5) & (own > probability / 4)
+        uncertain = np.flatnonzero(likely & ~confident)
+        likely[uncertain] = dominant(signal, positions, probability, uncertain, rate)
+        score = (
+            np.minimum(logits, 3) + 4 * features[0]
+        )  # of two likely halves of a complex, the larger
+        beats = _non_maximum_suppression(positions[likely], score[likely], REFRACTORY * rate)
         peaks = np.sort(_peaks(signal, beats, rate)) * factor + (factor - 1) / 2
         peaks = peaks[np.diff(peaks, prepend=-np.inf) > COMPLEX * fs]  # two may have met
         samples = np.clip(np.rint(peaks).astype(np.int64), 0, len(ecg) - 1)
         samples = samples[_levels(as_samples(ecg), samples, round(0.1 * fs)) > FLICKER]
-        # Noise gives the odd stray beat; a heart gives many, if the signal has room for them.
-        cluster = np.cumsum(np.diff(samples, prepend=0) > CLUSTER_GAP * fs)
-        fewest = min(FEWEST_IN_CLUSTER, len(ecg) / fs // 2.5)
-        return samples[np.bincount(cluster)[cluster] >= fewest]
+        samples = samples[not_in_pauses(signal, samples // factor, rate)]
+        return samples[not_stray(signal, samples // factor, rate)]
 
 
 @cache
@@ -90,15 +91,17 @@ def _levels(ecg: FloatArray, samples: IntArray, reach: int) -> FloatArray:
 
 
 @compiled
-def _strongest(positions: FloatArray, merit: FloatArray, refractory: float) -> FloatArray:
-    """The positions, and of two too close together the one with more merit."""
-    chosen = np.empty(len(merit), np.int64)
+def _non_maximum_suppression(
+    positions: FloatArray, score: FloatArray, refractory: float
+) -> FloatArray:
+    """The positions, and of two too close together the one with the higher score."""
+    chosen = np.empty(len(score), np.int64)
     count = 0
-    for i in range(len(merit)):
+    for i in range(len(score)):
         if count == 0 or positions[i] - positions[chosen[count - 1]] >= refractory:
             chosen[count] = i
             count += 1
-        elif merit[i] > merit[chosen[count - 1]]:
+        elif score[i] > score[chosen[count - 1]]:
             chosen[count - 1] = i
     return positions[chosen[:count]]
 
@@ -131,7 +134,7 @@ def _peaks(signal: FloatArray, beats: FloatArray, rate: float) -> FloatArray:
     """
     n, last = len(beats), len(signal) - 1
     reach, foot = round(PEAK_REACH * rate), round(COMPLEX * rate)
-    tops, bottoms, lean = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n)
+    tops, bottoms, polarity = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n)
     centres, spreads = np.empty(n), np.empty(n)
     for i in range(n):
         centres[i], spreads[i] = _middle(signal, beats[i], foot)
@@ -147,11 +150,11 @@ def _peaks(signal: FloatArray, beats: FloatArray, rate: float) -> FloatArray:
         bottoms[i] = bottom if abs(bottom - middle) < reach else top
         if abs(tops[i] - middle) == reach:
             tops[i] = bottoms[i] = middle
-        lean[i] = (signal[top] + signal[bottom] - 2 * base) / height if height > 0 else 0.0
+        polarity[i] = (signal[top] + signal[bottom] - 2 * base) / height if height > 0 else 0.0
     peaks = np.empty(n)
     for i in range(n):
-        vote = lean[max(0, i - POLARITY_VOTERS) : i + POLARITY_VOTERS + 1].sum()
-        vote = lean[i] if abs(lean[i]) > CLEAR_LEAN else vote
+        vote = polarity[max(0, i - POLARITY_NEIGHBOURS) : i + POLARITY_NEIGHBOURS + 1].sum()
+        vote = polarity[i] if abs(polarity[i]) > CLEAR_POLARITY else vote
         k = min(max(tops[i] if vote > 0 else bottoms[i], 1), last - 1)
         peaks[i] = k + peak_offset(signal[k - 1], signal[k], signal[k + 1])
         wideness = min(max((spreads[i] / rate - NARROW) / (WIDE - NARROW), 0), 1)
