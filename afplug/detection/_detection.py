@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 
 from afplug._text import clock
 from afplug.base import FloatArray, Timeline
-from afplug.base._contract import Finding
+from afplug.base._contract import BEAT_TYPES, Finding
 from afplug.detection._episodes import Episode
+from afplug.detection._findings import TACHYCARDIA
+from afplug.detection._lead_switching import LeadSpan
+from afplug.recording import _spans
 from afplug.recording._recording import Recording
 
 Verdict = Literal["af", "no_af", "unreadable"]
@@ -32,10 +35,15 @@ class Detection:
         unreadable: Starts and ends of the time that could not be judged. Shape (n, 2).
         timeline: The probability of AF over time.
         threshold: The probability from which a span counted as AF.
-        recording: What was analysed, with its beats.
+        recording: What was analysed, with its beats. Where another lead took over, its signal
+            and its beats are that lead's.
         beat_types: The detector's prediction for each of `beats`: "N" (normal), "S"
             (supraventricular), "V" (ventricular), "/" (paced) or "Q" (unknown).
         findings: What else a person should look at, in order of start.
+        chaotic: The unreadable time in which the signal oscillates without order, as in
+            ventricular fibrillation or strong artefact. Shape (n, 2).
+        not_ecg: The unreadable time in which the signal is a smooth wave. Shape (n, 2).
+        leads_used: Which lead was used when, in order, each with `start`, `end` and `lead`.
         weights: The name of the detector's weights; None if it gives none.
     """
 
@@ -49,6 +57,9 @@ class Detection:
     recording: Recording
     beat_types: NDArray[np.str_] = field(default_factory=lambda: np.empty(0, "U1"))
     findings: list[Finding] = field(default_factory=list)
+    chaotic: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
+    not_ecg: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
+    leads_used: list[LeadSpan] = field(default_factory=list)
     weights: str | None = None
 
     def __post_init__(self) -> None:
@@ -62,8 +73,15 @@ class Detection:
 
     @property
     def heart_rate(self) -> float | None:
-        """Mean beats a minute; None without a single interval."""
+        """Mean beats a minute, pauses included; None without a single interval."""
         rr = self.recording.rr
+        rejected = _spans.union(self.chaotic, self.not_ecg)
+        pauses = _spans.merge(self._spans_of("pause"))
+        if len(rejected) or len(pauses):
+            lost = _spans.difference(rejected, self._spans_of("tachycardia"))
+            lost = _spans.union(lost, _spans.difference(self.recording.gaps, pauses))
+            whole = _spans.overlap(lost, self.beats[:-1], self.beats[1:]) < _spans.TOLERANCE
+            rr = np.diff(self.beats)[whole]
         return float(60 / rr.mean()) if len(rr) else None
 
     @property
@@ -100,16 +118,60 @@ class Detection:
             "fs": recording.fs,
             "start_time": clock(recording.start_time, 0.0),
             "notes": list(recording.notes),
+            "findings": [self._described(finding) for finding in self.findings],
+            "beat_counts": (counts := {t: int((self.beat_types == t).sum()) for t in BEAT_TYPES}),
+            "premature_beats": _premature_beats(counts),
+            "chaotic": self.chaotic.round(3).tolist(),
+            "not_ecg": self.not_ecg.round(3).tolist(),
+            "leads_used": [
+                {"start": round(start, 3), "end": round(end, 3), "lead": lead}
+                for start, end, lead in self.leads_used
+            ],
+            "weights": self.weights,
             "disclaimer": DISCLAIMER,
         }
 
+    def _spans_of(self, kind: str) -> FloatArray:
+        return _spans.as_spans([(own.start, own.end) for own in self.findings if own.kind == kind])
+
+    def _described(self, finding: Finding) -> dict[str, Any]:
+        edges = finding.start - _spans.TOLERANCE, finding.end + _spans.TOLERANCE
+        beats = self.beats[slice(*np.searchsorted(self.beats, edges))]
+        seconds = np.diff(beats)
+        if finding.kind != "bradycardia":  # whose gaps are pauses
+            whole = _spans.overlap(self.recording.gaps, beats[:-1], beats[1:]) < _spans.TOLERANCE
+            seconds = seconds[whole]
+        rate = round(float(60 / seconds.mean()), 1) if len(seconds) else None
+        if finding.kind == "tachycardia" and rate and rate < TACHYCARDIA:
+            rate = None  # the signal showed it, and beats were missed
+        return {
+            "kind": finding.kind,
+            "start": round(finding.start, 3),
+            "end": round(finding.end, 3),
+            "heart_rate": rate,
+            "start_time": clock(self.recording.start_time, finding.start),
+            "end_time": clock(self.recording.start_time, finding.end),
+        }
+
     def __repr__(self) -> str:
+        kinds = [*dict.fromkeys(finding.kind for finding in self.findings)]
+        kinds += ["chaotic signal"] * (len(self.chaotic) > 0 and self.verdict != "unreadable")
+        also = f"; look at: {', '.join(kinds)}" if kinds else ""
         if self.verdict == "unreadable":
-            return f"<Detection: unreadable, {self.reason}>"
+            return f"<Detection: unreadable, {self.reason}{also}>"
         episodes = f"{len(self.episodes)} episode{'s' * (len(self.episodes) != 1)}"
-        return f"<Detection: {self.verdict}, burden {self.burden:.1%}, {episodes}>"
+        return f"<Detection: {self.verdict}, burden {self.burden:.1%}, {episodes}{also}>"
 
     def _repr_html_(self) -> str:
         from afplug.report._html import notebook_html
 
         return notebook_html(self)
+
+
+def _premature_beats(counts: dict[str, int]) -> dict[str, dict[str, float]] | None:
+    """The count of each kind, and its share of the beats that have a type; None if none has."""
+    typed = sum(counts.values()) - counts["Q"]
+    if not typed:
+        return None
+    kinds = {"supraventricular": counts["S"], "ventricular": counts["V"]}
+    return {kind: {"count": n, "burden": round(n / typed, 6)} for kind, n in kinds.items()}
