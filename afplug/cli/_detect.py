@@ -54,6 +54,7 @@ def detect(
     plot: Plot = None,
     report: Report = None,
     episodes: Annotated[Path | None, option("Write the episodes as a table.", "OUT.csv")] = None,
+    findings: Annotated[Path | None, option("Write the findings as a table.", "OUT.csv")] = None,
     annotations: Annotated[Path | None, option("Write WFDB rhythm annotations.", "OUT.af")] = None,
     table: Annotated[
         Path | None,
@@ -83,7 +84,11 @@ def detect(
         cohort = Cohort(recordings_in(files, leave_out=[results] if results else []), options)
         recordings = cohort.files
         outputs = Outputs(
-            _absolute(plot), _absolute(report), _absolute(episodes), _absolute(annotations)
+            plot=_absolute(plot),
+            report=_absolute(report),
+            episodes=_absolute(episodes),
+            findings=_absolute(findings),
+            annotations=_absolute(annotations),
         )
         outputs = outputs.for_files(recordings)
         inputs = recordings + ([Path(model)] if model else [])
@@ -91,7 +96,7 @@ def detect(
         job = Job(open_model(model, trusted), threshold, min_duration, options, outputs)
         is_cohort = bool(cohort.members) or any(file.is_dir() for file in files)
         results_file = (
-            _results_file(results, files, job.fingerprint()) if results or is_cohort else None
+            _results_file(results, files, job.fingerprints()) if results or is_cohort else None
         )
         if results_file:
             results_file.forget(
@@ -139,7 +144,10 @@ def _check_outputs(
         raise afplug.InputError(f"--summary: {table.parent} does not exist; make that folder")
     refuse_overwriting([*(p for paths in per_file for p in paths.values()), table, results], inputs)
     # In `--summary *.csv`, a recording would be taken for the output.
-    for path in [table, *(paths.get("episodes") for paths in per_file)]:
+    for path in [
+        table,
+        *(paths.get(kind) for paths in per_file for kind in ("episodes", "findings")),
+    ]:
         if path and path.is_file() and path.stat().st_size and not is_output(path):
             raise afplug.InputError(
                 f"{path} is not a table of ours to replace; choose another name"
@@ -151,7 +159,9 @@ def _absolute(path: Path | None) -> Path | None:
     return path and path.expanduser().absolute()
 
 
-def _results_file(results: Path | None, files: list[Path], settings: str) -> ResultsFile:
+def _results_file(
+    results: Path | None, files: list[Path], settings: tuple[str, str]
+) -> ResultsFile:
     """Without `--results`, a folder's results wait in the user's cache until all are there."""
     import joblib
     import platformdirs
@@ -159,14 +169,14 @@ def _results_file(results: Path | None, files: list[Path], settings: str) -> Res
     from afplug.cohort._results_file import ResultsFile
 
     if results is None:
-        key = joblib.hash(([str(file.resolve()) for file in files], settings))
+        key = joblib.hash(([str(file.resolve()) for file in files], settings[0]))
         results = platformdirs.user_cache_path("afplug") / "unfinished" / f"{key}.jsonl"
         try:
             results.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         except OSError as error:
             message = f"{results.parent} cannot be written; name a file for them with --results"
             raise afplug.InputError(f"results cannot be kept: {message}") from error
-    return ResultsFile(results, settings)
+    return ResultsFile(results, *settings)
 
 
 def _show(row: dict[str, Any], *, as_json: bool, brief: bool) -> None:

@@ -25,6 +25,7 @@ class Outputs:
     report: Path | None = None
     episodes: Path | None = None
     annotations: Path | None = None
+    findings: Path | None = None
     names: Mapping[Path, str] = field(default_factory=dict)  # where the plain one would not do
 
     def for_files(self, files: list[Path]) -> Outputs:

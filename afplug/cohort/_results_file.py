@@ -16,17 +16,23 @@ Row = dict[str, Any]
 
 
 class ResultsFile:
-    """Rows are added as they come. Each notes its file's state and the settings that gave it."""
+    """Rows are added as they come. Each notes its file's state and the settings that gave it.
 
-    def __init__(self, path: Path, settings: str) -> None:
-        self.path, self.settings = path.expanduser(), settings
+    Settings are "version/hash of the options", with "/weights" if the detector names them. Rows
+    with `released` settings, from an earlier version, are as good as those with today's.
+    """
+
+    def __init__(self, path: Path, settings: str, released: str = "") -> None:
+        self.path, self.settings, self.released = path.expanduser(), settings, released
         self.rows: dict[str, Row] = {row["source"]["path"]: row for row in self._stored()}
         self.compact()
 
     def finished(self, file: Path) -> Row | None:
         """The row of a file that was analysed and has not changed since."""
         row = self.rows.get(str(file.resolve()))
-        if row is None or row["verdict"] == "error" or row["source"] != self.stamp(file):
+        if row is None or row["verdict"] == "error":
+            return None
+        if row["source"] | {"settings": self.settings} != self.stamp(file):
             return None
         return row | {"file": str(file)}
 
@@ -74,10 +80,19 @@ class ResultsFile:
                 raise InputError(
                     f"{self.path} is not a results file; choose another name"
                 ) from None
-            if settings != self.settings and row["verdict"] != "error":
+            if settings not in (self.settings, self.released) and row["verdict"] != "error":
                 raise InputError(
-                    f"{self.path} holds results from other settings or another version of afplug; "
-                    "choose another name, or delete it"
+                    f"{self.path} holds results from {self._difference(str(settings))}, which "
+                    "cannot be mixed with this run's; it is unchanged, so choose another name"
                 )
             rows.append(row)
         return rows
+
+    def _difference(self, stored: str) -> str:
+        version, options, weights = [*stored.split("/", 2), "", ""][:3]
+        _, own_options, own_weights = [*self.settings.split("/", 2), "", ""][:3]
+        if weights == own_weights:
+            return "other settings or another version of afplug"
+        theirs = weights or f"those of afplug {version}"
+        other_weights = f"other weights ({theirs}, where this run has {own_weights or 'its own'})"
+        return other_weights if options == own_options else f"other settings or {other_weights}"

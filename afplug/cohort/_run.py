@@ -18,7 +18,7 @@ from afplug._cluster import resilient
 from afplug._errors import InputError, InputWarning, PluginError
 from afplug.cohort._cohort import Cohort
 from afplug.cohort._results_file import ResultsFile, Row
-from afplug.detection._detect import as_detector, check_settings, detect
+from afplug.detection._detect import as_detector, check_settings, detect, weights_of
 from afplug.detection._detection import RESULT_FORMAT, Detection
 from afplug.io._folders import recordings_in
 from afplug.io._read import check_options, read
@@ -66,7 +66,7 @@ def detect_many(
     kept = [] if results is None else [Path(results).expanduser()]
     files = recordings_in([Path(path).expanduser() for path in given], leave_out=kept)
     cohort = Cohort(files, read_options)
-    results_file = ResultsFile(kept[0], job.fingerprint()) if kept else None
+    results_file = ResultsFile(kept[0], *job.fingerprints()) if kept else None
     rows = {
         row["file"]: row for row in run_cohort(job, cohort, results_file, n_jobs, progress=progress)
     }
@@ -90,10 +90,15 @@ class Job:
         if self.model is not None:
             as_detector(self.model)
 
-    def fingerprint(self) -> str:
+    def fingerprints(self) -> tuple[str, str]:
+        """Its settings as a results file notes them, and as 0.1.0 did if its results still hold."""
         options = sorted((k, repr(v)) for k, v in self.read_options.items() if v is not None)
         settings = self.model, self.threshold, float(self.min_duration), repr(options)
-        return f"{afplug.__version__}/{stable_hash(settings)[:12]}"
+        digest = stable_hash(settings)[:12]
+        weights = weights_of(detector := as_detector(self.model))
+        own = "/".join(filter(None, [afplug.__version__, digest, weights]))
+        retrained = weights and type(detector).__module__.startswith("afplug_detectors.")
+        return own, "" if retrained else f"0.1.0/{digest}"
 
     def __call__(self, file: Path, path: Path) -> Row:
         """`file` is what the user called it, and `path` where it is from any working folder."""

@@ -19,7 +19,7 @@ _HOUSEKEEPING = re.compile(
     re.IGNORECASE,
 )
 _OUTPUT = re.compile(
-    rb'\A(\xef\xbb\xbf)?(episode,start,end,|file,verdict,burden,|\{"file": )'
+    rb'\A(\xef\xbb\xbf)?(episode,start,end,|finding,kind,start,|file,verdict,burden,|\{"file": )'
     rb'|<meta name="generator" content="afplug">|tEXtSoftware\0afplug plot'
 )
 

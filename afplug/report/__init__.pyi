@@ -4,4 +4,5 @@ from ._plot import plot as plot
 from ._plot import write_plot as write_plot
 from ._strip import draw_strip as draw_strip
 from ._tables import write_episodes as write_episodes
+from ._tables import write_findings as write_findings
 from ._tables import write_summary as write_summary

@@ -66,14 +66,19 @@ def rhythm_band(axes: Axes, found: Detection) -> None:
         spans = _series.spans_in(found, state)
         colour, outline = STATES[state][1], 0.5 * (state == _series.AF)
         axes.broken_barh([(a, b - a) for a, b in spans], (0, 1), color=colour, linewidth=outline)
+    entries = list(STATES.values())
+    if len(spans := _series.finding_spans(found)):
+        bars = [(a, b - a) for a, b in spans]
+        axes.broken_barh(bars, (-0.55, 0.4), color=_style.FINDING, linewidth=0.8, clip_on=False)
+        entries.insert(0, ("finding", _style.FINDING))
     axes.set(xlim=(0, max(duration, 1e-3)), ylim=(0, 1))
     axes.set_axis_off()
-    keys = [Line2D([], [], ls="", marker="s", color=c, label=n) for n, c in STATES.values()]
+    keys = [Line2D([], [], ls="", marker="s", color=c, label=n) for n, c in entries]
     axes.legend(
         handles=keys[::-1],
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=3,
+        ncols=len(keys),
         frameon=False,
         fontsize=8.5,
         labelcolor=_style.MUTED,

@@ -1,4 +1,4 @@
-"""A few seconds of a result on ECG paper, with its beats and episodes marked."""
+"""A few seconds of a result on ECG paper, with its beats, episodes and findings marked."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from afplug.detection._detection import Detection
 from afplug.recording import _spans
 from afplug.report import _series, _style
 from afplug.report._paper import Paper
+
+LETTERS = {"S": "S", "V": "V", "/": "P"}
 
 
 def paper_for(found: Detection, start: float, end: float) -> Paper:
@@ -35,16 +37,36 @@ def draw_excerpt(axes: Axes, found: Detection, paper: Paper, start: float) -> No
                 axes.fill_between([left, right], bottom + 0.3, bottom + 1.5, color=colour, lw=0)
                 if right - left > 2 * len(name):
                     _style.write(axes, left + 2, bottom + 2.3, name, color=colour, weight="bold")
+        _mark_findings(axes, found, paper, (begins, ends), bottom)
         _mark_beats(axes, found, paper, (begins, ends), top)
+
+
+def _mark_findings(
+    axes: Axes, found: Detection, paper: Paper, row: tuple[float, float], bottom: float
+) -> None:
+    """A line above the band of AF, named at its right end, since AF is named at its left."""
+    for span in _spans.crop(_series.finding_spans(found), *row):
+        start, end = span + row[0]
+        kinds = [own.kind for own in found.findings if own.start < end and own.end > start]
+        name = ", ".join(dict.fromkeys(kinds)) or "chaotic signal"
+        left, right = paper.x(span, 0)
+        axes.fill_between([left, right], bottom + 1.6, bottom + 2.1, color=_style.FINDING, lw=0)
+        if right - left > 2 * len(name):
+            style = {"color": _style.FINDING, "weight": "bold", "ha": "right"}
+            _style.write(axes, right - 2, bottom + 2.9, name, **style)
 
 
 def _mark_beats(
     axes: Axes, found: Detection, paper: Paper, row: tuple[float, float], top: float
 ) -> None:
-    """A tick for each beat, and between two the interval in milliseconds."""
-    beats = found.beats[slice(*np.searchsorted(found.beats, row))]
-    x = paper.x(beats - row[0], 0)
-    axes.vlines(x, top - 3.4, top - 1.2, color=_style.MUTED, linewidth=0.7)
+    """A tick for each beat, or a letter for its type, and between two the interval in ms."""
+    shown = slice(*np.searchsorted(found.beats, row))
+    beats, types = found.beats[shown], found.beat_types[shown]
+    x, lettered = paper.x(beats - row[0], 0), np.isin(types, list(LETTERS))
+    axes.vlines(x[~lettered], top - 3.4, top - 1.2, color=_style.MUTED, linewidth=0.7)
+    for place, own in zip(x[lettered], types[lettered], strict=True):
+        style = {"color": _style.FINDING, "weight": "bold", "ha": "center"}
+        _style.write(axes, place, top - 3.3, LETTERS[own], **style)
     broken = _spans.overlap(found.recording.gaps, beats[:-1], beats[1:]) > _spans.TOLERANCE
     for left, right, seconds, gap in zip(x, x[1:], np.diff(beats), broken, strict=False):
         if not gap and right - left > 6:

@@ -51,10 +51,10 @@ def _render(found: Detection, *, whole_page: bool) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"text": printable, "duration": _words.length}
+    environment.filters |= {"text": printable, "elapsed": elapsed, "duration": _words.length}
     source = files("afplug.report").joinpath("report.html.jinja").read_text(encoding="utf-8")
     rr = Intervals.of(found)
-    strips = _strips(found, rr)
+    strips, result = _strips(found, rr), found.to_dict()
     return environment.from_string(source).render(
         whole_page=whole_page,
         found=found,
@@ -62,7 +62,10 @@ def _render(found: Detection, *, whole_page: bool) -> str:
         started=clock(found.recording.start_time, 0, DATE_AND_TIME),
         headline=_words.HEADLINES[found.verdict],
         finding=_words.finding(found),
-        figures=_key_figures(found),
+        look_at=_words.to_look_at(result),
+        findings=_findings(found, result["findings"], strips),
+        leads=_words.leads(result),
+        figures=_key_figures(found) + _premature_figures(result["premature_beats"] or {}),
         timeline=_timeline(found),
         longest=_episodes(found, rr, strips, LISTED_AT_FIRST),
         episodes=_episodes(found, rr, strips, MOST_LISTED),
@@ -99,6 +102,33 @@ def _key_figures(found: Detection) -> list[tuple[str, str, str]]:
     ]
 
 
+def _premature_figures(kinds: dict[str, dict[str, Any]]) -> list[tuple[str, str, str]]:
+    return [
+        (
+            kind.capitalize(),
+            f"{own['count']:,}",
+            f"premature beats, {_words.percent(own['burden'])}",
+        )
+        for kind, own in kinds.items()
+    ]
+
+
+def _findings(
+    found: Detection, findings: list[dict[str, Any]], strips: list[Strip]
+) -> list[dict[str, Any]]:
+    """The longest of each kind, in order of time."""
+    anchors, rows = {strip.anchor for strip in strips}, []
+    for kind in _words.BY_URGENCY:
+        own = [row for row in findings if row["kind"] == kind]
+        own.sort(key=lambda row: row["start"] - row["end"])
+        for rank, row in enumerate(own[:LISTED_AT_FIRST]):
+            anchor = f"afplug-{kind}"
+            time = clock(found.recording.start_time, row["start"], DATE_AND_TIME)
+            shown = not rank and anchor in anchors
+            rows.append(row | {"clock": time, "anchor": anchor if shown else None})
+    return sorted(rows, key=lambda row: row["start"])
+
+
 def _timeline(found: Detection) -> dict[str, Any]:
     """One bar, or a bar a day, with places in percent of its width."""
     recording = found.recording
@@ -109,6 +139,7 @@ def _timeline(found: Detection) -> dict[str, Any]:
     unreadable = _spans.merge(unreadable[np.diff(unreadable)[:, 0] > width / 5000], width / 5000)
     episodes = _spans.merge(_series.episode_spans(found), within=width / 5000)
     layers = {"clear": np.array([[0, recording.duration]]), "lost": unreadable, "af": episodes}
+    layers["finding"] = _spans.merge(_series.finding_spans(found), within=width / 5000)
     bars = []
     for day, start in enumerate(np.arange(first, max(recording.duration, 1e-3), width), start=1):
         parts = [
@@ -189,7 +220,9 @@ def _strips(found: Detection, rr: Intervals) -> list[Strip]:
     times = {
         f"afplug-onset-{i + 1}": (found.episodes[i].start, f"Onset of episode {i + 1}")
         for i in _longest(found, MOST_STRIPS)
-    } or {"afplug-example": _series.most_telling(found)}
+    }
+    times |= {f"afplug-{n.split()[0].lower()}": (t, n) for t, n in _series.highlights(found)}
+    times = times or {"afplug-example": _series.most_telling(found)}
     before, seconds = (7.0, 20.0) if recording.fs else (60.0, _plot.CLOSE_UP_SECONDS)
     return [
         _strip(
@@ -214,7 +247,8 @@ def _strip(
     size = np.array([_paper.WIDTH, paper.n_rows * paper.row_height]) / _paper.MM_PER_INCH
     figure = _style.canvas(*size)
     _excerpt.draw_excerpt(figure.add_axes((0.001, 0.001, 0.998, 0.998)), found, paper, start)
-    return Strip(anchor, title, f"{paper.scale}; RR intervals in ms", _embedded(figure))
+    caption = f"{_words.leads_between(found, start, end)}{paper.scale}; RR intervals in ms"
+    return Strip(anchor, title, caption, _embedded(figure))
 
 
 def _embedded(figure: Figure) -> str:

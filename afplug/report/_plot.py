@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
+from textwrap import wrap
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,6 +17,7 @@ from afplug.report import _charts, _excerpt, _paper, _series, _style, _words
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 WIDTH, LEFT, RIGHT = 11.0, 0.75, 0.3  # inches
 OVERVIEW_HEIGHT = 4.3
+LINE_LENGTH = 130  # characters
 CLOSE_UP_SECONDS = 120.0
 
 
@@ -35,7 +37,10 @@ def plot(found: Detection) -> Figure:
     elif recording.duration > CLOSE_UP_SECONDS:
         start, end = _series.excerpt(found, time, CLOSE_UP_SECONDS / 2, CLOSE_UP_SECONDS)
         detail = 1.9
-    header, footer = 0.8, 0.4
+    lines = [(line, _style.MUTED) for line in wrap(_words.finding(found), LINE_LENGTH)]
+    if look_at := _words.to_look_at(found.to_dict()):
+        lines += [(line, _style.FINDING) for line in wrap(f"Look at: {look_at}.", LINE_LENGTH)]
+    header, footer = 0.6 + 0.2 * len(lines), 0.4
     height = header + OVERVIEW_HEIGHT + (detail and detail + 0.4) + footer
     figure = blank(height)
 
@@ -44,14 +49,17 @@ def plot(found: Detection) -> Figure:
 
     name = f"{_style.shortened(recording.name)}: " if recording.name else ""
     write(0.45, name + _words.HEADLINES[found.verdict], color=_style.INK, fontsize=14)
-    write(0.72, _words.finding(found), fontsize=10)
+    for number, (line, colour) in enumerate(lines):
+        write(0.72 + 0.2 * number, line, color=colour, fontsize=10)
     write(height - 0.15, DISCLAIMER)
     draw_overview(figure, found, rr, header)
     if detail:
         top = header + OVERVIEW_HEIGHT + 0.4
         caption = f"{what}, at {_words.moment(recording, time)}"
         if paper:
-            caption += f"; {paper.scale}; RR intervals in ms"
+            caption += (
+                f"; {_words.leads_between(found, start, end)}{paper.scale}; RR intervals in ms"
+            )
             _excerpt.draw_excerpt(panel(figure, top, detail), found, paper, start)
         else:
             _charts.tachogram(panel(figure, top, detail - 0.45), found, rr, start, end)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from afplug.base import FloatArray
 from afplug.detection._detection import Detection
 from afplug.recording import _spans
+from afplug.report._words import BY_URGENCY
 
 NOT_AF, AF, UNREADABLE = range(3)
 
@@ -38,6 +39,21 @@ class Intervals:
 
 def episode_spans(found: Detection) -> FloatArray:
     return _spans.as_spans([(episode.start, episode.end) for episode in found.episodes])
+
+
+def finding_spans(found: Detection, kind: str | None = None) -> FloatArray:
+    """The merged time of one kind of finding, or of all together with chaotic signal."""
+    spans = [(own.start, own.end) for own in found.findings if kind in (None, own.kind)]
+    return _spans.union(spans, found.chaotic if kind is None else ())
+
+
+def highlights(found: Detection) -> list[tuple[float, str]]:
+    """The start and the name of the longest finding of each kind, the most urgent first."""
+    kinds = {"Chaotic signal": found.chaotic}
+    for kind in BY_URGENCY:
+        spans = [(own.start, own.end) for own in found.findings if own.kind == kind]
+        kinds[kind.capitalize()] = _spans.as_spans(spans)
+    return [(float(s[_spans.lengths(s).argmax(), 0]), name) for name, s in kinds.items() if len(s)]
 
 
 def stretches(found: Detection) -> tuple[FloatArray, NDArray[np.int_]]:
@@ -76,6 +92,8 @@ def most_telling(found: Detection) -> tuple[float, str]:
         # An episode that was under way when the recording began has no onset to show.
         best = max(found.episodes, key=lambda episode: (episode.start > 5, episode.duration))
         return best.start, f"Onset of episode {found.episodes.index(best) + 1}"
+    if notable := highlights(found):
+        return notable[0]
     timeline = found.timeline
     if found.verdict == "unreadable" or np.isnan(timeline.probability).all():
         return 0.0, "The start of the recording"

@@ -14,6 +14,7 @@ from afplug._text import printable
 AF = "#d9480f"
 NOT_AF = "#2b6cb0"
 UNREADABLE = "#c3c9d1"
+FINDING = "#7b3fb3"
 INK = "#1a202c"
 MUTED = "#5f6b7a"
 RULE = "#e3e7ec"

@@ -12,6 +12,7 @@ from afplug._files import replacing
 from afplug._text import printable
 from afplug.detection._detection import Detection
 from afplug.report._series import Intervals
+from afplug.report._words import BY_URGENCY
 
 _FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@])')
 
@@ -23,6 +24,16 @@ EPISODE_COLUMNS = (
     "start_time",
     "end_time",
     "probability",
+    "heart_rate",
+)
+FINDING_COLUMNS = (
+    "finding",
+    "kind",
+    "start",
+    "end",
+    "duration",
+    "start_time",
+    "end_time",
     "heart_rate",
 )
 SUMMARY_COLUMNS = (
@@ -41,6 +52,20 @@ SUMMARY_COLUMNS = (
     "reason",
     "error",
     "notes",
+    "findings",
+    "n_pauses",
+    "longest_pause",
+    "tachycardia_seconds",
+    "bradycardia_seconds",
+    "flutter_seconds",
+    "pacing_seconds",
+    "chaotic_seconds",
+    "n_supraventricular",
+    "supraventricular_burden",
+    "n_ventricular",
+    "ventricular_burden",
+    "leads_used",
+    "weights",
 )
 
 
@@ -53,6 +78,15 @@ def write_episodes(found: Detection, path: str | os.PathLike[str]) -> None:
         extra = {"episode": number, "duration": duration, "heart_rate": rate and round(rate, 1)}
         rows.append(episode | extra)
     _write(rows, EPISODE_COLUMNS, path)
+
+
+def write_findings(found: Detection, path: str | os.PathLike[str]) -> None:
+    """Write a CSV row a finding, with its kind, and its times as `write_episodes` gives them."""
+    rows = (
+        finding | {"finding": number, "duration": round(finding["end"] - finding["start"], 3)}
+        for number, finding in enumerate(found.to_dict()["findings"], start=1)
+    )
+    _write(rows, FINDING_COLUMNS, path)
 
 
 def write_summary(rows: Iterable[Mapping[str, Any]], path: str | os.PathLike[str]) -> None:
@@ -73,6 +107,25 @@ def _summarised(result: Mapping[str, Any]) -> dict[str, Any]:
         row |= {"n_episodes": len(lengths), "longest_episode": round(max(lengths, default=0), 3)}
     else:
         row["burden"] = None  # a 0 would pass for "no AF" in a column's mean
+    if "findings" in result:  # not in a failure, nor in a row that release 0.1.0 stored
+        row |= _finding_columns(result)
+    return row
+
+
+def _finding_columns(result: Mapping[str, Any]) -> dict[str, Any]:
+    lengths = {
+        kind: [own["end"] - own["start"] for own in result["findings"] if own["kind"] == kind]
+        for kind in BY_URGENCY
+    }
+    row: dict[str, Any] = {"findings": " ".join(kind for kind in lengths if lengths[kind])}
+    row["leads_used"] = "; ".join(dict.fromkeys(own["lead"] for own in result["leads_used"]))
+    pauses = lengths.pop("pause")
+    if result["fs"]:  # only an ECG can show these
+        row |= {"n_pauses": len(pauses), "longest_pause": round(max(pauses, default=0), 3)}
+        lengths["chaotic"] = [end - start for start, end in result["chaotic"]]
+    row |= {f"{kind}_seconds": round(sum(own), 3) for kind, own in lengths.items()}
+    for kind, beats in (result["premature_beats"] or {}).items():
+        row |= {f"n_{kind}": beats["count"], f"{kind}_burden": beats["burden"]}
     return row
 
 

@@ -24,18 +24,26 @@ def dominant(
     signal: FloatArray,
     positions: FloatArray,
     probability: FloatArray,
+    is_beat: NDArray[np.bool_],
     asked: IntArray,
     rate: float,
 ) -> NDArray[np.bool_]:
-    """Whether each asked candidate is far taller than the unlikely ones near it, as in a pause."""
-    result = np.empty(len(asked), np.bool_)
+    """Whether each asked candidate stands out as a beat beside a pause does.
+
+    It is far taller than the unlikely candidates near it, and about as tall as several sure beats.
+    """
+    result = np.zeros(len(asked), np.bool_)
     for n, own in enumerate(asked):
-        first = np.searchsorted(positions, positions[own] - LONG * rate)
-        stop = np.searchsorted(positions, positions[own] + LONG * rate)
+        first = np.searchsorted(positions, positions[own] - 3 * LONG * rate)
+        stop = np.searchsorted(positions, positions[own] + 3 * LONG * rate)
+        if not is_beat[first:stop].any():
+            continue
         heights = _heights(signal, positions[first:stop].astype(np.int64), rate)
-        apart = np.abs(positions[first:stop] - positions[own]) > 2 * SHAPE_REACH * rate
-        rivals = heights[apart & (probability[first:stop] < 0.5)]
-        result[n] = len(rivals) > 0 and rivals.max() < SMALL * heights[own - first]
+        heights /= heights[own - first]
+        seconds = np.abs(positions[first:stop] - positions[own]) / rate
+        rivals = (seconds > 2 * SHAPE_REACH) & (seconds < LONG) & (probability[first:stop] < 0.5)
+        peers = is_beat[first:stop] & (heights > 0.5) & (heights < 2)
+        result[n] = peers.sum() >= FEWEST_IN_CLUSTER and not (rivals & (heights >= SMALL)).any()
     return result
 
 

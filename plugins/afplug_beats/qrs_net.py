@@ -55,7 +55,8 @@ class QRSNet:
         confident = errors < MAX_ERROR_RATE * local_mean(positions, probability, ERROR_REACH * rate)
         likely = (probability > 0.5) & (own > probability / 4)
         uncertain = np.flatnonzero(likely & ~confident)
-        likely[uncertain] = dominant(signal, positions, probability, uncertain, rate)
+        likely[uncertain] = False
+        likely[uncertain] = dominant(signal, positions, probability, likely, uncertain, rate)
         score = (
             np.minimum(logits, 3) + 4 * features[0]
         )  # of two likely halves of a complex, the larger

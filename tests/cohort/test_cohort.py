@@ -186,3 +186,34 @@ def test_a_dask_cluster_outlives_a_killed_worker(folder, witness, tmp_path):
 def test_an_option_that_no_reader_has_is_refused_once(tmp_path, slip):
     with pytest.raises(afplug.InputError, match=f"'{slip}' is no parameter"):
         afplug.detect_many(tmp_path, **{slip: 2})
+
+
+def test_other_weights_are_refused_by_name_and_the_file_stays_whole(
+    folder, witness, tmp_path, monkeypatch
+):
+    results = tmp_path / "results.jsonl"
+    monkeypatch.setattr(Witness, "weights", "first", raising=False)
+    rows = afplug.detect_many(folder, results=results, model=witness)
+    assert {row["weights"] for row in rows} == {"first"}
+    before = results.read_bytes()
+    monkeypatch.setattr(Witness, "weights", "second")
+    with pytest.raises(afplug.InputError, match=r"other weights \(first, where .* second\)"):
+        afplug.detect_many(folder, results=results, model=witness)
+    assert results.read_bytes() == before
+
+
+def test_a_later_version_goes_on_from_the_release_only_with_the_same_weights(
+    folder, witness, tmp_path, monkeypatch
+):
+    pretrained = type(afplug.make("pretrained"))
+    monkeypatch.setattr(afplug, "__version__", "0.1.0")
+    monkeypatch.setattr(pretrained, "weights", None)  # the release did not name them
+    own, default = tmp_path / "own.jsonl", tmp_path / "default.jsonl"
+    rows = afplug.detect_many(folder / "0.txt", results=own, model=witness)
+    afplug.detect_many(folder / "0.txt", results=default)
+    monkeypatch.setattr(afplug, "__version__", "0.2.0")
+    monkeypatch.setattr(pretrained, "weights", "retrained")
+    assert afplug.detect_many(folder / "0.txt", results=own, model=witness) == rows
+    assert witness.calls() == ["0.txt"]
+    with pytest.raises(afplug.InputError, match=r"other weights \(those of afplug 0\.1\.0"):
+        afplug.detect_many(folder / "0.txt", results=default)

@@ -62,14 +62,27 @@ def test_a_written_recording_reads_the_same(name):
     assert program.describe(afplug.read(STORED / name)) == EXPECTED[name]
 
 
-@pytest.mark.parametrize("name", ["window_detector", "sktime", "knn", "default"])
-def test_a_cohort_resumes_from_its_results_file(name, tmp_path, monkeypatch):
-    model = None if name == "default" else load(STORED / f"{name}.skops")
-    monkeypatch.chdir(tmp_path)
-    shutil.copy(STORED / "beats.csv", tmp_path)
+def stored_results(name, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    shutil.copy(STORED / "beats.csv", folder)
     os.utime("beats.csv", (program.MODIFIED, program.MODIFIED))
     row = json.loads((STORED / f"{name}.jsonl").read_text())
     row["source"]["path"] = str(Path("beats.csv").resolve())
     row["notes"] = ["only in the results file"]
     Path("results.jsonl").write_text(json.dumps(row) + "\n")
+    return row
+
+
+@pytest.mark.parametrize("name", ["window_detector", "sktime", "knn"])
+def test_a_cohort_resumes_from_its_results_file(name, tmp_path, monkeypatch):
+    model, row = load(STORED / f"{name}.skops"), stored_results(name, tmp_path, monkeypatch)
     assert afplug.detect_many("beats.csv", results="results.jsonl", model=model) == [row]
+
+
+def test_results_of_the_released_weights_are_left_whole(tmp_path, monkeypatch):
+    row = stored_results("default", tmp_path, monkeypatch)
+    with pytest.raises(afplug.InputError, match=r"other weights \(those of afplug 0\.1\.0"):
+        afplug.detect_many("beats.csv", results="results.jsonl")
+    assert json.loads(Path("results.jsonl").read_text()) == row
+    afplug.report.write_summary([row], "summary.csv")
+    assert "beats.csv,af,0.435842596" in Path("summary.csv").read_text()
