@@ -1,10 +1,8 @@
-"""The residual network of Hannun et al. 2019, and its training. Only this module imports torch."""
+"""The residual network of Hannun et al. 2019, in torch."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,12 +11,13 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn import functional
 
-from afplug.base import FloatArray, IntArray
+from afplug.base import FloatArray
+from afplug_classifiers._fourier import convolve
 
 Strip = NDArray[np.float32]
 
 _SAMPLES_AT_ONCE = 100_000  # in one forward pass of prediction
-_PLATEAU = 3  # epochs without a better loss, after which the learning rate is cut tenfold
+_FEWEST_FOR_FFT = 384  # outputs a channel; with fewer, the kernel's transform takes most time
 
 
 class _Dropout(nn.Module):
@@ -36,11 +35,24 @@ class _Dropout(nn.Module):
         return x * kept.mul_(256 / (256 - self.cut)).as_strided(x.shape, x.stride())
 
 
-def _convolution(inputs: int, outputs: int, kernel: int, padding: int, stride: int = 1) -> Any:
+class _Convolution(nn.Conv2d):
     """Two-dimensional with a height of 1, since only those have the fast channels-last layout."""
-    layer = nn.Conv2d(inputs, outputs, (1, kernel), (1, stride), (0, padding), bias=False)
-    nn.init.kaiming_normal_(layer.weight)
-    return layer
+
+    fft = False
+
+    def __init__(
+        self, inputs: int, outputs: int, kernel: int, padding: int, stride: int = 1
+    ) -> None:
+        super().__init__(inputs, outputs, (1, kernel), (1, stride), (0, padding), bias=False)
+        nn.init.kaiming_normal_(self.weight)
+
+    def forward(self, x: Tensor) -> Tensor:
+        n, inputs, _, samples = x.shape
+        kernel, stride = self.kernel_size[1], self.stride[1]
+        large = inputs > 1 and n * samples >= _FEWEST_FOR_FFT * stride
+        if self.fft and large and kernel % stride == 0:
+            return convolve(x, self.weight, int(self.padding[1]), stride)
+        return super().forward(x)
 
 
 def _activation(channels: int) -> list[nn.Module]:
@@ -55,10 +67,10 @@ class _Block(nn.Module):
         # An even kernel gains a sample in the first convolution and loses it in the second.
         self.layers = nn.Sequential(
             *(_activation(inputs) if index else []),
-            _convolution(inputs, outputs, kernel, kernel // 2, self.stride),
+            _Convolution(inputs, outputs, kernel, kernel // 2, self.stride),
             *_activation(outputs),
             dropout,
-            _convolution(outputs, outputs, kernel, (kernel - 1) // 2),
+            _Convolution(outputs, outputs, kernel, (kernel - 1) // 2),
         )
         nn.init.zeros_(self.layers[-1].weight)  # type: ignore[arg-type]
 
@@ -80,19 +92,24 @@ class Network(nn.Module):
         kernel_size: int,
         dropout: float,
         rng: np.random.Generator,
+        *,
+        fft: bool = False,
     ) -> None:
         super().__init__()
-        self.step = 2 ** (depth // 2)
+        self.step, self.fft = 2 ** (depth // 2), fft
         channels = width << ((depth - 1) // 4)
         with torch.random.fork_rng(devices=[]):  # leaves the caller's random state alone
             torch.default_generator.manual_seed(int(rng.integers(2**63)))
             self.stem = nn.Sequential(
-                _convolution(1, width, kernel_size, kernel_size // 2), *_activation(width)
+                _Convolution(1, width, kernel_size, kernel_size // 2), *_activation(width)
             )
             self.blocks = nn.Sequential(
                 *(_Block(i, width, kernel_size, _Dropout(dropout, rng)) for i in range(depth))
             )
             self.head = nn.Sequential(*_activation(channels), nn.Conv2d(channels, n_classes, 1))
+        for layer in self.modules():
+            if isinstance(layer, _Convolution):
+                layer.fft = fft
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def forward(self, strips: Tensor) -> Tensor:
@@ -120,77 +137,3 @@ class Network(nn.Module):
                     logits = self(torch.from_numpy(np.stack([strips[i][:length] for i in batch])))
                 found.update(zip(batch, logits.double().softmax(1).mean(2).numpy(), strict=True))
         return np.array([found[row] for row in range(len(strips))])
-
-
-@dataclass(frozen=True, kw_only=True)
-class Training:
-    """How to train. `crop` is in samples, and `deadline` on the clock of `time.monotonic`."""
-
-    learning_rate: float
-    batch_size: int
-    crop: int | None
-    max_epochs: int
-    patience: int
-    deadline: float
-    rng: np.random.Generator
-
-    def epochs(
-        self, network: Network, strips: Sequence[Strip], codes: IntArray, held_out: IntArray
-    ) -> Iterator[dict[str, float]]:
-        """Train, yielding each epoch's figures. The network ends at its best validation loss."""
-        optimiser = torch.optim.Adam(network.parameters(), self.learning_rate, fused=True)
-        (settings,) = optimiser.param_groups
-        rows = np.setdiff1d(np.arange(len(strips)), held_out)
-        best_loss, best_epoch, best_weights = np.inf, 0, None
-        for epoch in range(self.max_epochs):
-            loss = self._pass(network, optimiser, [strips[row] for row in rows], codes[rows])
-            figures = {"loss": loss, "learning_rate": settings["lr"]}
-            if len(held_out):
-                shares = network.probabilities([strips[row] for row in held_out])
-                right = shares[np.arange(len(held_out)), codes[held_out]]
-                loss = figures["validation_loss"] = float(-np.log(right + 1e-12).mean())
-            yield figures
-            if loss < best_loss:
-                best_loss, best_epoch = loss, epoch
-                best_weights = network.weights() if len(held_out) else None
-            elif (epoch - best_epoch) % _PLATEAU == 0:
-                settings["lr"] /= 10
-            if epoch - best_epoch >= self.patience or time.monotonic() >= self.deadline:
-                break
-        if best_weights is not None:
-            network.load(best_weights)
-
-    def _pass(
-        self, network: Network, optimiser: Any, strips: Sequence[Strip], codes: IntArray
-    ) -> float:
-        network.train()
-        norms = [layer for layer in network.modules() if isinstance(layer, nn.BatchNorm2d)]
-        half_precision = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
-        losses: list[float] = []
-        for batch, samples in self._batches(strips, network.step):
-            for norm in norms:  # a short epoch must not be judged by the statistics of the last
-                norm.momentum = max(0.1, 1 / (1 + len(losses)))
-            with torch.autocast("cpu", torch.bfloat16, enabled=half_precision):
-                logits = network(torch.from_numpy(samples))
-            targets = torch.from_numpy(codes[batch])[:, None].expand(-1, logits.shape[2])
-            loss = functional.cross_entropy(logits, targets)
-            optimiser.zero_grad()
-            loss.backward()
-            nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-            optimiser.step()
-            losses.append(loss.item())
-            if time.monotonic() >= self.deadline:
-                break
-        return float(np.mean(losses))
-
-    def _batches(self, strips: Sequence[Strip], step: int) -> Iterator[tuple[IntArray, Strip]]:
-        """Strips of similar length, each cut at a random place to the shortest of its batch."""
-        lengths = np.array([min(len(strip), self.crop or len(strip)) for strip in strips])
-        # The jitter mixes near lengths, or classes that differ in length would never meet.
-        order = np.argsort(lengths * self.rng.uniform(0.9, 1.1, len(lengths)))
-        batches = np.array_split(order, -(-len(order) // self.batch_size))
-        for number in self.rng.permutation(len(batches)):
-            batch = batches[number]
-            length = max(2, lengths[batch].min() // step) * step
-            starts = {row: self.rng.integers(len(strips[row]) - length + 1) for row in batch}
-            yield batch, np.stack([strips[row][at : at + length] for row, at in starts.items()])

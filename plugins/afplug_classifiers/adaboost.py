@@ -33,7 +33,7 @@ class AdaBoost(ClassifierMixin, BaseEstimator):
 
     - Forests often fit their training rows perfectly. Such a member counts as having missed half
       a row, or half of the lightest if that is less, so its vote is large but finite. The rounds
-      go on, and the later members are still heard.
+      go on, and the later members still vote.
     - A member no better than chance gets no vote and changes no weight. If none is better, all
       vote equally.
     - Weights have a mean of 1, so that an SVM's C keeps its meaning. A member that takes no

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import time
 import warnings
-from types import ModuleType
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,7 +23,7 @@ from afplug_classifiers._strips import as_segments, prepare, samples_of
 
 __all__ = ["CNN"]
 
-_FEWEST_HELD_OUT = 10  # strips; the loss on fewer would steer the training by chance
+_FEWEST_HELD_OUT = 10  # strips; the loss on fewer is too noisy to stop the training by
 _SEGMENTS_AT_ONCE = 1024
 
 
@@ -58,22 +61,32 @@ class CNN(ClassifierMixin, BaseEstimator):
         learning_rate: Adam's first rate.
         max_epochs: Stop after this many passes.
         max_time: Stop after the batch during which this many seconds have passed.
+        max_cpu_time: The same, in seconds of CPU time, counted over resumed and warm starts.
         patience: Stop after this many epochs without a better loss.
         validation_fraction: The share of strips held out, by whole `groups` if `fit` gets them.
-            Their loss steers the training and picks the epoch that is kept. If they would be
-            fewer than ten, the training loss steers, and the last epoch is kept.
+            Their loss sets the learning rate, the stop and the epoch that is kept. If they would
+            be fewer than ten, the training loss is used, and the last epoch is kept.
+        fft: Convolve in the Fourier domain, in float32. On a CPU without bfloat16 this is quicker.
+            The rounding differs, and so does the course of a seeded training.
+        warm_start: Go on from the weights of the last `fit`, with a new optimiser: to train on
+            whole strips after cuts, say. They are kept if no epoch has a better validation loss.
         verbose: Print a line an epoch.
         random_state: Seeds the weights, the batches and the strips held out.
 
     Attributes:
         weights_: The network's state, as plain arrays by name.
         history_: For each epoch, a dict of "loss", "learning_rate" and any "validation_loss".
+        cpu_times_: The seconds of CPU time that training had taken by the end of each epoch.
         class_shares_: Of the training strips.
         window_: The usual length of those strips, such as `{"seconds": 30.0}`; None if their
             rate is unknown.
     """
 
     __metadata_request__fit: ClassVar = {"groups": True}
+
+    # For models that release 0.1.0 saved.
+    max_cpu_time: float | None = None
+    fft = warm_start = False
 
     def __init__(
         self,
@@ -89,8 +102,11 @@ class CNN(ClassifierMixin, BaseEstimator):
         learning_rate: float = 1e-3,
         max_epochs: int = 100,
         max_time: float | None = None,
+        max_cpu_time: float | None = None,
         patience: int = 8,
         validation_fraction: float = 0.1,
+        fft: bool = False,
+        warm_start: bool = False,
         verbose: bool = False,
         random_state: Any = None,
     ) -> None:
@@ -105,25 +121,34 @@ class CNN(ClassifierMixin, BaseEstimator):
         self.learning_rate = learning_rate
         self.max_epochs = max_epochs
         self.max_time = max_time
+        self.max_cpu_time = max_cpu_time
         self.patience = patience
         self.validation_fraction = validation_fraction
+        self.fft = fft
+        self.warm_start = warm_start
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Train a new network. `groups` names each segment's subject."""
+    def fit(
+        self, X: Any, y: Any, groups: Any = None, *, checkpoint: str | PathLike[str] | None = None
+    ) -> Self:
+        """Train the network.
+
+        Args:
+            X: The segments.
+            y: Their labels.
+            groups: Each segment's subject.
+            checkpoint: A file that is written after every epoch. If it exists, training goes on
+                from it, with the same result as if it had not stopped. The data and the settings
+                must be the same, except for the limits on epochs and time.
+        """
         self._check_parameters()
-        backend = _backend()
+        path = None if checkpoint is None else self._checked_checkpoint(Path(checkpoint))
+        _require_torch()
+        from afplug_classifiers._training import Training
+
+        deadline = time.monotonic() + (self.max_time or np.inf)
         rng = generator(self.random_state)
-        training = backend.Training(
-            learning_rate=self.learning_rate,
-            batch_size=self.batch_size,
-            crop=self.crop and round(self.crop * self.rate),
-            max_epochs=self.max_epochs,
-            patience=self.patience,
-            deadline=time.monotonic() + (self.max_time or np.inf),
-            rng=rng,
-        )
         segments = as_segments(X)
         classes, codes = _checks.encode_classes(_checks.checked_labels(y, len(segments)))
         subjects = _checks.checked_groups(groups, len(segments))
@@ -137,12 +162,34 @@ class CNN(ClassifierMixin, BaseEstimator):
         held_out = _hold_out(codes, subjects, self.validation_fraction, rng)
 
         network = self._network(len(classes), rng)
-        history = []
-        for figures in training.epochs(network, list(strips.values()), codes, held_out):
-            history.append(figures)
+        history, cpu_times = self._warm_start(network, classes)
+        training = Training(
+            network=network,
+            learning_rate=self.learning_rate,
+            batch_size=self.batch_size,
+            crop=round(self.crop * self.rate) if self.crop else None,
+            max_epochs=self.max_epochs,
+            patience=self.patience,
+            deadline=deadline,
+            warm=bool(history),
+            cpu_time=cpu_times[-1] if cpu_times else 0.0,
+            max_cpu_time=self.max_cpu_time or np.inf,
+            rng=rng,
+        )
+        if path:
+            initial = self.weights_.values() if history else ()
+            digest = self._digest(*strips.values(), codes, held_out, *initial)
+            if path.exists():
+                training.resume(path, digest)
+        for figures in training.epochs(list(strips.values()), codes, held_out):
+            if path:
+                training.save(path, digest)
             if self.verbose:
-                print(f"epoch {len(history)}:", *(f"{k} {v:.4g}" for k, v in figures.items()))
-        self.classes_, self.weights_, self.history_ = classes, network.weights(), history
+                epoch = len(history) + len(training.progress.history)
+                print(f"epoch {epoch}:", *(f"{k} {v:.4g}" for k, v in figures.items()))
+        self.classes_, self.weights_ = classes, network.weights()
+        self.history_ = history + training.progress.history
+        self.cpu_times_ = cpu_times + training.progress.cpu_times
         self.class_shares_ = np.bincount(codes, minlength=len(classes)) / len(codes)
         seconds = float(np.median([len(strip) for strip in strips.values()])) / self.rate
         self.window_ = {"seconds": round(seconds, 3)} if timed else None
@@ -154,13 +201,13 @@ class CNN(ClassifierMixin, BaseEstimator):
         segments = as_segments(X)
         network = self._network(len(self.classes_), np.random.default_rng(0)).load(self.weights_)
         shares = np.tile(self.class_shares_, (len(segments), 1))
-        judged = 0
+        n_usable = 0
         for first in range(0, len(segments), _SEGMENTS_AT_ONCE):
             batch = segments[first : first + _SEGMENTS_AT_ONCE]
             if strips := self._strips(batch, timed=self.window_ is not None):
                 shares[np.add(list(strips), first)] = network.probabilities(list(strips.values()))
-                judged += len(strips)
-        self._warn_of(len(segments) - judged, len(segments), "got the classes' shares")
+                n_usable += len(strips)
+        self._warn_of(len(segments) - n_usable, len(segments), "got the classes' shares")
         return shares
 
     def predict(self, X: Any) -> NDArray[Any]:
@@ -197,8 +244,41 @@ class CNN(ClassifierMixin, BaseEstimator):
         return strips
 
     def _network(self, n_classes: int, rng: np.random.Generator) -> Any:
+        _require_torch()
+        from afplug_classifiers._network import Network
+
         shape = int(self.width), int(self.depth), int(self.kernel_size)
-        return _backend().Network(n_classes, *shape, self.dropout, rng)
+        return Network(n_classes, *shape, self.dropout, rng, fft=bool(self.fft))
+
+    def _warm_start(
+        self, network: Any, classes: NDArray[Any]
+    ) -> tuple[list[dict[str, float]], list[float]]:
+        """Load the last fit's weights if asked to, and return its history and CPU times."""
+        if not (self.warm_start and hasattr(self, "weights_")):
+            return [], []
+        if not np.array_equal(classes, self.classes_):
+            raise InputError(f"a warm start needs the classes {self.classes_}, not {classes}")
+        try:
+            network.load(self.weights_)
+        except RuntimeError as error:
+            raise InputError("a warm start needs the same width, depth and kernel_size") from error
+        return self.history_, getattr(self, "cpu_times_", [0.0] * len(self.history_))
+
+    def _checked_checkpoint(self, path: Path) -> Path:
+        if not isinstance(self.random_state, Integral):
+            raise InputError("a checkpoint needs a whole number as random_state")
+        if not path.parent.is_dir():
+            raise InputError(f"the checkpoint's folder {path.parent} does not exist")
+        return path
+
+    def _digest(self, *arrays: NDArray[Any]) -> str:
+        """Identifies a training by its data and by the settings that shape its epochs."""
+        free = ("max_epochs", "max_time", "max_cpu_time", "patience", "verbose", "warm_start")
+        settings = {name: value for name, value in self.get_params().items() if name not in free}
+        digest = hashlib.sha256(repr(settings).encode())
+        for array in arrays:
+            digest.update(array.tobytes())
+        return digest.hexdigest()
 
     def _warn_of(self, count: int, total: int, outcome: str) -> None:
         if count:
@@ -210,18 +290,16 @@ class CNN(ClassifierMixin, BaseEstimator):
         counts = ("width", "depth", "kernel_size", "batch_size", "max_epochs", "patience")
         _checks.check_counts(**{name: given[name] for name in counts})
         _checks.check_shares(dropout=self.dropout, validation_fraction=self.validation_fraction)
-        optional = {n: given[n] for n in ("fs", "crop", "max_time") if given[n] is not None}
+        limits = ("fs", "crop", "max_time", "max_cpu_time")
+        optional = {name: given[name] for name in limits if given[name] is not None}
         _checks.check_positive(rate=self.rate, learning_rate=self.learning_rate, **optional)
 
 
-def _backend() -> ModuleType:
+def _require_torch() -> None:
     try:
         import torch  # noqa: F401
     except ImportError as error:
         raise ImportError('the cnn needs torch; install it: pip install "afplug[cnn]"') from error
-    from afplug_classifiers import _network
-
-    return _network
 
 
 def _hold_out(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from numbers import Integral
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,17 +14,20 @@ from sklearn import config_context
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, check_cv
 from sklearn.svm import SVC
+from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from afplug import InputError
 from afplug.base import FloatArray, IntArray
 from afplug_classifiers._checks import check_counts, checked_groups, encode_classes
+from afplug_classifiers._kernel import rbf_kernel
 from afplug_classifiers._members import generator
 
 __all__ = ["IQPSOSVM"]
 
-# exp(-50) is nothing beside a kernel's diagonal of 1, and far smaller numbers are slow to reckon.
-_LEAST_EXPONENT = -50.0
+Split = tuple[IntArray, IntArray]
+
+_MOST_PRECOMPUTED = 5000  # rows; their distances take 200 MB, and a fold's kernel nearly as much
 
 
 class IQPSOSVM(ClassifierMixin, BaseEstimator):
@@ -42,7 +45,8 @@ class IQPSOSVM(ClassifierMixin, BaseEstimator):
       stop at its edges.
     - Accuracy is pooled over the folds, which are the same for every particle.
 
-    Distances between rows are computed once, which takes about 30 n² bytes for n rows.
+    Up to 5,000 rows, the distances between them are computed once for all particles. Beyond that
+    each fit computes what it needs, so memory stays under 1 GiB at 40,000 rows.
 
     Args:
         n_particles: The size of the swarm.
@@ -52,17 +56,21 @@ class IQPSOSVM(ClassifierMixin, BaseEstimator):
         coefficient: λ at the first and at the last iteration. (0.6, 0.6) gives plain QPSO.
         cv: A number of stratified folds, which keep the `groups` of `fit` apart, or any
             scikit-learn splitter. A small table gets fewer folds.
+        n_jobs: The threads that share the particles, as in joblib. Each takes up to 300 MB. The
+            result does not depend on it.
         random_state: Seeds the swarm and the folds.
 
     Attributes:
         best_params_: The chosen "C" and "gamma".
-        best_score_: Their inner accuracy. It was maximised, so it flatters.
+        best_score_: Their inner accuracy. It was maximised, so it is optimistic.
         best_estimator_: The `SVC` fitted with them.
         history_: The swarm's best "accuracy", with its "C" and "gamma", at the start and after
             each iteration: arrays of shape (n_iterations + 1,).
     """
 
     __metadata_request__fit: ClassVar = {"groups": True}
+
+    n_jobs: int | None = None  # for models that release 0.1.0 saved
 
     def __init__(
         self,
@@ -73,6 +81,7 @@ class IQPSOSVM(ClassifierMixin, BaseEstimator):
         gamma_range: tuple[float, float] = (1e-3, 1e4),
         coefficient: tuple[float, float] = (1.0, 0.5),
         cv: Any = 3,
+        n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
         self.n_particles = n_particles
@@ -81,6 +90,7 @@ class IQPSOSVM(ClassifierMixin, BaseEstimator):
         self.gamma_range = gamma_range
         self.coefficient = coefficient
         self.cv = cv
+        self.n_jobs = n_jobs
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
@@ -93,22 +103,26 @@ class IQPSOSVM(ClassifierMixin, BaseEstimator):
         X, y = validate_data(self, X, y, dtype=np.float64)
         self.classes_, codes = encode_classes(y)
         rng = generator(self.random_state)
-        folds = _folds(X, codes, _splits(self.cv, codes, checked_groups(groups, len(X)), rng))
+        folds = self._folds(X, codes, _splits(self.cv, codes, checked_groups(groups, len(X)), rng))
         with config_context(assume_finite=True, skip_parameter_validation=True):
             positions, errors = _swarm(
-                lambda position, limit: _count_errors(folds, 10.0**position, limit),
+                lambda position, limit: folds.count_errors(10.0**position, limit),
                 np.log10(np.sort(ranges)),
                 self.n_particles,
                 coefficients,
                 rng,
+                self.n_jobs,
             )
         C, gamma = 10.0**positions.T
-        accuracy = 1 - errors / sum(len(fold.test_codes) for fold in folds)
+        accuracy = 1 - errors / sum(len(test) for _, test in folds.splits)
         self.history_ = {"accuracy": accuracy, "C": C, "gamma": gamma}
         self.best_params_ = {"C": float(C[-1]), "gamma": float(gamma[-1])}
         self.best_score_ = float(accuracy[-1])
         self.best_estimator_ = SVC(**self.best_params_).fit(X, y)
         return self
+
+    def _folds(self, X: FloatArray, codes: IntArray, splits: list[Split]) -> _Folds:
+        return _Folds(X, codes, splits)
 
     def decision_function(self, X: Any) -> FloatArray:
         """The chosen SVM's signed distances."""
@@ -121,13 +135,36 @@ class IQPSOSVM(ClassifierMixin, BaseEstimator):
         return self.best_estimator_.predict(validate_data(self, X, reset=False))
 
 
-class _Fold(NamedTuple):
-    """Squared distances to the training rows, from those rows and from the test rows."""
+class _Folds:
+    """The inner cross-validation, which every particle shares."""
 
-    train: FloatArray
-    test: FloatArray
-    train_codes: IntArray
-    test_codes: IntArray
+    def __init__(self, X: FloatArray, codes: IntArray, splits: list[Split]) -> None:
+        self.codes, rows = codes, np.arange(len(X))
+        self.splits = [(rows[a], rows[b]) for a, b in splits if len(a) and len(b)]
+        varies = np.ptp(X, axis=0) > 0
+        self.X = X[:, varies] if varies.any() else X[:, :1]
+        small = len(X) <= _MOST_PRECOMPUTED
+        self.distances = squareform(pdist(self.X, "sqeuclidean")) if small else None
+
+    def count_errors(self, pair: FloatArray, limit: float) -> int:
+        """Of an SVM with this (C, gamma). Counting stops once `limit` is reached."""
+        C, gamma = pair
+        errors = 0
+        for train, test in self.splits:
+            if errors >= limit:
+                break
+            errors += int(np.sum(self._predict(train, test, C, gamma) != self.codes[test]))
+        return errors
+
+    def _predict(self, train: IntArray, test: IntArray, C: float, gamma: float) -> IntArray:
+        codes = self.codes[train]
+        if not np.ptp(codes):
+            return codes[:1]
+        if self.distances is None:
+            return SVC(C=C, gamma=gamma).fit(self.X[train], codes).predict(self.X[test])
+        machine = SVC(C=C, kernel="precomputed")
+        machine.fit(rbf_kernel(self.distances, train, train, gamma), codes)
+        return machine.predict(rbf_kernel(self.distances, test, train, gamma))
 
 
 def _swarm(
@@ -136,16 +173,22 @@ def _swarm(
     n_particles: int,
     coefficients: FloatArray,
     rng: np.random.Generator,
+    n_jobs: int | None = None,
 ) -> tuple[FloatArray, FloatArray]:
     """The best position and its cost, at the start and after each iteration.
 
     A position matters only if it beats the particle's own best, so `cost(position, limit)` may
     give up as soon as it reaches that limit.
     """
+
+    def costs_of(positions: FloatArray, limits: FloatArray) -> FloatArray:
+        jobs = (delayed(cost)(*job) for job in zip(positions, limits, strict=True))
+        return np.array(Parallel(n_jobs, require="sharedmem")(jobs), dtype=np.float64)
+
     low, high = bounds.T
     positions = rng.uniform(low, high, (n_particles, len(bounds)))
     own_best = positions.copy()
-    own_cost = np.array([cost(position, np.inf) for position in positions], dtype=np.float64)
+    own_cost = costs_of(positions, np.full(n_particles, np.inf))
     path, costs = [own_best[own_cost.argmin()].copy()], [own_cost.min()]
     for coefficient in coefficients:
         mix = rng.random(positions.shape)
@@ -153,53 +196,18 @@ def _swarm(
         reach = coefficient * np.abs(own_best.mean(axis=0) - positions)
         # ±ln(1 / u) has the Laplace distribution.
         positions = np.clip(attractors + reach * rng.laplace(size=positions.shape), low, high)
-        for particle, position in enumerate(positions):
-            if (found := cost(position, own_cost[particle])) < own_cost[particle]:
-                own_best[particle], own_cost[particle] = position, found
+        found = costs_of(positions, own_cost)
+        better = found < own_cost
+        own_best[better], own_cost[better] = positions[better], found[better]
         improved = own_cost.min() < costs[-1]
         path.append(own_best[own_cost.argmin()].copy() if improved else path[-1])
         costs.append(own_cost.min())
     return np.array(path), np.array(costs)
 
 
-def _count_errors(folds: list[_Fold], pair: FloatArray, limit: float) -> int:
-    C, gamma = pair
-    errors = 0
-    for fold in folds:
-        if errors >= limit:
-            break
-        if np.ptp(fold.train_codes):
-            machine = SVC(C=C, kernel="precomputed")
-            machine.fit(_kernel(fold.train, gamma), fold.train_codes)
-            predicted = machine.predict(_kernel(fold.test, gamma))
-        else:
-            predicted = fold.train_codes[0]
-        errors += int(np.count_nonzero(predicted != fold.test_codes))
-    return errors
-
-
-def _kernel(squared_distances: FloatArray, gamma: float) -> FloatArray:
-    exponents = squared_distances * -gamma
-    return np.exp(np.maximum(exponents, _LEAST_EXPONENT, out=exponents), out=exponents)
-
-
-def _folds(X: FloatArray, codes: IntArray, splits: list[tuple[IntArray, IntArray]]) -> list[_Fold]:
-    distances = squareform(pdist(X[:, np.ptp(X, axis=0) > 0], "sqeuclidean"))
-    return [
-        _Fold(
-            distances[np.ix_(train, train)],
-            distances[np.ix_(test, train)],
-            codes[train],
-            codes[test],
-        )
-        for train, test in splits
-        if len(train) and len(test)
-    ]
-
-
 def _splits(
     cv: Any, codes: IntArray, groups: IntArray | None, rng: np.random.Generator
-) -> list[tuple[IntArray, IntArray]]:
+) -> list[Split]:
     if not isinstance(cv, Integral):
         return list(check_cv(cv).split(codes, codes, groups))
     if int(cv) < 2:

@@ -145,7 +145,7 @@ def _maximum_likelihood(
     """The intercept and coefficients, and their standard errors."""
     model = LogisticRegression(C=np.inf, fit_intercept=False, solver="newton-cholesky", tol=1e-9)
     with warnings.catch_warnings():
-        # Near separation Newton's method hands over to L-BFGS, which is no news to the user.
+        # Near separation the solver falls back to L-BFGS, which needs no warning.
         warnings.simplefilter("ignore", LinAlgWarning)
         warnings.filterwarnings("ignore", "Line search of Newton|The inner solver")
         weights = model.set_params(max_iter=1000).fit(design, target).coef_[0]

@@ -1,4 +1,4 @@
-"""Two classifiers in series: is this AF, and if not, is it a heart that has it at times?"""
+"""Two classifiers in series: one diagnoses AF, and one predicts paroxysmal AF in the rest."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Waterfall(ClassifierMixin, BaseEstimator):
     """The hybrid model of Wang et al. 2021 (Sensors 21:5222), which gives "N", "PAF" or "AF".
 
     The diagnosis stage learns AF (1) against all else (0). The prediction stage learns the other
-    labels from the rows without AF, and is asked only where the diagnosis finds none. X reaches
+    labels from the rows without AF, and runs only where the diagnosis finds none. X reaches
     both unchanged, so a stage is usually a pipeline that begins with its own features.
 
     A stage left at None is the paper's: a scaler and `iqpso_svm`, on its six `rr_stats` for the

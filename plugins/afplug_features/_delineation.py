@@ -57,7 +57,7 @@ def find_waves(ecg: FloatArray, beats: IntArray) -> Waves:
     complexes = _median_of(frames(slope, starts, _QRS_LEAD + 2 * _QRS_HALF), alike)
     qrs_onsets = starts + _qrs_onsets(complexes)
 
-    # A beat has no say in what is expected of it. One of a rare shape is held against all others.
+    # A beat is left out of its own template. One of a rare shape is compared with all others.
     others = alike.copy()
     others[alike.sum(axis=1) < 3] = True
     others[:, _NEIGHBOURS] = False
@@ -118,7 +118,7 @@ def _largest_bumps(slopes: FloatArray) -> tuple[IntArray, FloatArray]:
 
 @compiled
 def _alike(cores: FloatArray) -> Mask:
-    """For each beat, which of those around it, itself in the middle, have a like QRS complex."""
+    """For each beat, which of those around it, itself in the middle, have a similar QRS complex."""
     norms = np.sqrt((cores**2).sum(axis=1))
     alike = np.zeros((len(cores), 2 * _NEIGHBOURS + 1), np.bool_)
     for beat in range(len(cores)):

@@ -25,7 +25,7 @@ def running_median(values: FloatArray, width: int) -> FloatArray:
             flip = -np.int64(below > half)  # all ones, which reverse the order, to go down
             start = (median ^ flip) + 1
             nearest = np.uint64(2**64 - 1)
-            for j in range(width):  # what lies behind the start wraps round to beyond all else
+            for j in range(width):  # values before the start overflow to the largest
                 nearest = min(nearest, np.uint64((window[j] ^ flip) - start))
             median = (start + np.int64(nearest)) ^ flip
             ahead = half + 1

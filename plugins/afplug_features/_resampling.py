@@ -18,7 +18,7 @@ def checked_ecg(recording: Recording) -> tuple[FloatArray, float]:
 
 
 def resample(ecg: FloatArray, fs: float, rate: float) -> FloatArray:
-    """The ECG at `rate`, give or take a constant."""
+    """The ECG at `rate`, up to a constant offset."""
     up, down = _ratio(fs, rate)
     if up == down:
         return ecg

@@ -163,7 +163,7 @@ def _equal_words(
     the one before and the rank of its last interval, so a word has `dimension` continuations.
     `tally` is all zeros before and after.
     """
-    ends, keys, delegate = scratch[0], scratch[1], scratch[2]
+    ends, keys, representative = scratch[0], scratch[1], scratch[2]
     n = active = len(sequence)
     for t in range(n):
         ends[t], keys[t] = t, sequence[t]
@@ -175,16 +175,16 @@ def _equal_words(
             key = keys[word]
             equal += tally[key]
             tally[key] += 1
-            delegate[key] = word
+            representative[key] = word
         pairs[length] = equal
         kept = 0
         for word in range(active):
             key, end = keys[word], ends[word] + 1
             following = ranks[np.uint64(min(end, n - 1))]
             ends[np.uint64(kept)] = end
-            keys[np.uint64(kept)] = np.int64(delegate[key]) * dimension + following
+            keys[np.uint64(kept)] = np.int64(representative[key]) * dimension + following
             kept += (tally[key] > 1) & (end < n)
-            tally[key] *= delegate[key] != word  # the delegate is the last word with its key
+            tally[key] *= representative[key] != word  # which is the last word with its key
         active = kept
     pairs[length + 1] = pairs[length + 2] = 0
     return length

@@ -1,7 +1,9 @@
 import sys
+from copy import copy
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 from sklearn.utils.estimator_checks import check_estimator
 
 import afplug
@@ -54,16 +56,20 @@ def test_a_row_depends_on_neither_its_batch_nor_its_gain(fitted):
 
 
 def test_batches_hold_only_the_strips_own_samples(torch):
-    from afplug_classifiers._network import Training
+    from afplug_classifiers._training import Training
 
     ramps = [1000 * row + np.arange(1, n, dtype="f") for row, n in enumerate([40, 900, 50, 800])]
     training = Training(
+        network=torch.nn.Linear(1, 1),
         learning_rate=1,
         batch_size=2,
         crop=None,
         max_epochs=1,
         patience=1,
         deadline=0,
+        warm=False,
+        cpu_time=0,
+        max_cpu_time=0,
         rng=np.random.default_rng(0),
     )
     batches = list(training._batches(ramps, step=16))
@@ -106,12 +112,87 @@ def test_a_seed_repeats_the_fit_and_leaves_torchs_own_alone(torch):
     assert torch.equal(state, torch.get_rng_state())
 
 
-def test_stops_on_its_time_budget(torch):
-    assert len(make("cnn", **SMALL, max_time=1e-9).fit(*strips(8)).history_) == 1
+@pytest.mark.parametrize("limit", ["max_time", "max_cpu_time"])
+def test_stops_on_its_time_budget(torch, limit):
+    assert len(make("cnn", **SMALL, **{limit: 1e-9}).fit(*strips(8)).history_) == 1
+
+
+def noise(n=40):
+    return np.random.default_rng(0).normal(size=(n, 64)), np.arange(n) % 2
+
+
+@pytest.mark.parametrize(
+    ("kernel", "padding", "stride", "samples"),
+    [(16, 7, 1, 77), (16, 8, 2, 300), (16, 8, 2, 33), (3, 1, 1, 2), (8, 4, 1, 1000)],
+)
+def test_the_fft_convolution_and_its_gradients_are_torchs(torch, kernel, padding, stride, samples):
+    from afplug_classifiers._fourier import convolve
+
+    rng = np.random.default_rng(0)
+    shapes = (5, 6, 1, samples), (4, 6, 1, kernel)
+    x, w = (
+        torch.tensor(rng.normal(size=shape).astype("f"), requires_grad=True) for shape in shapes
+    )
+    direct = torch.nn.functional.conv2d(x, w, None, (1, stride), (0, padding))
+    results = [
+        (y.detach(), *torch.autograd.grad(y.square().sum(), (x, w)))
+        for y in (convolve(x, w, padding, stride), direct)
+    ]
+    for ours, expected in zip(*results, strict=True):
+        torch.testing.assert_close(ours, expected, rtol=0, atol=1e-5 * float(expected.abs().max()))
+
+
+def test_fft_changes_a_prediction_only_by_rounding(fitted):
+    X, _ = strips(4, 100)
+    direct, by_fft = fitted.predict_proba(X), copy(fitted).set_params(fft=True).predict_proba(X)
+    np.testing.assert_allclose(by_fft, direct, atol=1e-4)
+    assert not np.array_equal(by_fft, direct)
+
+
+def test_a_resumed_fit_ends_as_an_unbroken_one(torch, tmp_path, capsys):
+    model, path = make("cnn", **SMALL, validation_fraction=0.5, verbose=True), tmp_path / "a.pt"
+    unbroken = clone(model).set_params(max_epochs=6).fit(*noise())
+    clone(model).set_params(max_epochs=2).fit(*noise(), checkpoint=path)
+    capsys.readouterr()
+    resumed = model.set_params(max_epochs=6).fit(*noise(), checkpoint=path)
+    assert capsys.readouterr().out.startswith("epoch 3:")
+    assert resumed.history_ == unbroken.history_
+    np.testing.assert_equal(resumed.weights_, unbroken.weights_)
+    assert (np.diff(resumed.cpu_times_) > 0).all()
+
+
+def test_another_fits_checkpoint_is_refused_and_kept(torch, tmp_path):
+    model, path = make("cnn", **SMALL, max_epochs=1), tmp_path / "a.pt"
+    model.fit(*noise(), checkpoint=path)
+    before = path.read_bytes()
+    for other, data in (model, noise(30)), (clone(model).set_params(dropout=0.1), noise()):
+        with pytest.raises(InputError, match="other data or settings"):
+            other.fit(*data, checkpoint=path)
+    assert path.read_bytes() == before
+    path.write_text("notes")
+    with pytest.raises(InputError, match="not a checkpoint"):
+        model.fit(*noise(), checkpoint=path)
+    with pytest.raises(InputError, match="does not exist"):
+        model.fit(*noise(), checkpoint=tmp_path / "absent" / "a.pt")
+    with pytest.raises(InputError, match="random_state"):
+        model.set_params(random_state=None).fit(*noise(), checkpoint=path)
+
+
+def test_a_warm_start_goes_on_and_keeps_weights_that_it_cannot_beat(fitted):
+    X, y = strips(24)
+    harmful = {"learning_rate": 100.0, "validation_fraction": 0.5, "max_epochs": 1}
+    model = copy(fitted).set_params(warm_start=True, **harmful).fit(X, y)
+    assert model.history_[:-1] == fitted.history_
+    assert model.cpu_times_[-1] > fitted.cpu_times_[-1]
+    np.testing.assert_equal(model.weights_, fitted.weights_)
+    with pytest.raises(InputError, match="classes"):
+        model.fit(X, y == "AF")
+    with pytest.raises(InputError, match="same width"):
+        model.set_params(width=4).fit(X, y)
 
 
 def test_a_plateau_cuts_the_rate_and_then_stops(torch):
-    X, y = np.random.default_rng(0).normal(size=(40, 64)), np.arange(40) % 2
+    X, y = noise()
     model = make("cnn", **SMALL, validation_fraction=0.5, patience=5, learning_rate=0.01).fit(X, y)
     best = np.argmin([epoch["validation_loss"] for epoch in model.history_])
     rates = [epoch["learning_rate"] for epoch in model.history_[best:]]

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 import sklearn
@@ -8,6 +10,7 @@ from sklearn.svm import SVC
 
 from afplug import InputError, make
 from afplug_classifiers import iqpso_svm
+from afplug_classifiers._kernel import rbf_kernel
 from tests.classifiers.tables import blobs
 
 
@@ -40,9 +43,36 @@ def test_history_holds_the_cross_validated_accuracy_of_a_plain_svm():
 def test_giving_up_on_beaten_particles_changes_nothing(monkeypatch):
     X, y = blobs(90, distance=1.2)
     quick = small().fit(X, y).history_
-    count = iqpso_svm._count_errors
-    monkeypatch.setattr(iqpso_svm, "_count_errors", lambda f, pair, limit: count(f, pair, np.inf))
+    count = iqpso_svm._Folds.count_errors
+    monkeypatch.setattr(iqpso_svm._Folds, "count_errors", lambda f, pair, _: count(f, pair, np.inf))
     np.testing.assert_equal(small().fit(X, y).history_, quick)
+
+
+def test_neither_threads_nor_the_route_for_large_tables_change_the_search(monkeypatch):
+    X, y = blobs(90, distance=1.2)
+    expected = small().fit(X, y).history_
+    np.testing.assert_equal(small(n_jobs=2).fit(X, y).history_, expected)
+    monkeypatch.setattr(iqpso_svm, "_MOST_PRECOMPUTED", 0)
+    np.testing.assert_equal(small().fit(X, y).history_, expected)
+
+
+def test_40000_rows_need_no_matrix_of_distances():
+    X, y = blobs(40_000, distance=20)
+    narrow = {"C_range": (1, 10), "gamma_range": (1e-3, 1e-2)}  # few support vectors, so quick
+    tracemalloc.start()
+    model = make("iqpso_svm", n_particles=1, n_iterations=1, random_state=0, **narrow).fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert model.best_score_ == 1
+    assert peak < 50e6
+
+
+@pytest.mark.parametrize("gamma", [1e-9, 0.3, 1e4])
+def test_the_kernel_is_numpys_exp(gamma):
+    distances = np.random.default_rng(0).exponential(30, (40, 70)) * (np.arange(70) > 0)
+    rows, columns = np.array([5, 3, 39]), np.arange(69, -1, -1)
+    expected = np.exp(np.maximum(-gamma * distances[np.ix_(rows, columns)], -50))
+    np.testing.assert_allclose(rbf_kernel(distances, rows, columns, gamma), expected, rtol=1e-14)
 
 
 def test_distances_are_computed_once(monkeypatch):

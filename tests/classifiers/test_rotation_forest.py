@@ -3,8 +3,8 @@ import pytest
 from sklearn.decomposition import PCA
 from sklearn.ensemble import RandomForestClassifier
 
-from afplug import make
-from afplug_classifiers.rotation_forest import _principal_axes
+from afplug import InputError, make
+from afplug_classifiers.rotation_forest import _covariances, _principal_axes
 from tests.classifiers.tables import blobs
 
 
@@ -28,11 +28,44 @@ def test_axes_are_the_principal_components_of_a_subset_of_classes():
     codes = np.arange(400) % 2
     X = rng.normal(size=(400, 3)) * np.where(codes[:, None], [4, 2, 1], [1, 2, 3]) + 5
     groups = np.tile([0, 1, 2], (30, 1))
-    axes = _principal_axes(X.T, codes, np.ones(400), groups, 1000, rng)
+    covariances = _covariances(X.T, codes, np.ones(400), groups, 1000, rng)
+    axes = _principal_axes(covariances, np.ones(groups.shape, bool))
     subsets = [PCA().fit(rows).components_[::-1] for rows in (X[::2], X[1::2], X)]
     agree = np.array([[np.abs(np.diag(s @ a)).min() > 0.999 for s in subsets] for a in axes])
     assert agree.any(axis=1).all()
     assert agree.any(axis=0).all()
+
+
+@pytest.mark.parametrize("projection", ["pca", "random"])
+def test_groups_of_mixed_sizes_are_rotated_and_cover_every_column(projection):
+    X, y = blobs(columns=11)
+    forest = make("rotation_forest", group_size=(2, 5), projection=projection, random_state=0)
+    assert forest.fit(X, y).score(*blobs(columns=11, seed=1)) > 0.85
+    sizes = set()
+    for member, groups, axes in zip(forest.estimators_, forest.groups_, forest.axes_, strict=True):
+        used = np.abs(axes).max(axis=2) > 1e-9
+        np.testing.assert_allclose(axes @ axes.mT, used[:, :, None] * np.eye(5), atol=1e-9)
+        assert set(groups[used]) == set(range(11))
+        assert member.n_features_in_ == used.sum()
+        sizes |= set(used.sum(axis=1))
+    assert sizes - {0} == {2, 3, 4, 5}
+
+
+def test_random_axes_do_not_follow_the_data():
+    X = np.random.default_rng(0).normal(size=(80, 1)) + np.zeros(2)
+    aligned = {}
+    for projection in ("pca", "random"):
+        forest = make("rotation_forest", projection=projection, random_state=0)
+        aligned[projection] = np.isclose(forest.fit(X, X[:, 0] > 0).axes_ ** 2, 0.5).mean()
+    assert aligned == {"pca": 1, "random": 0}
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"group_size": (3, 2)}, {"group_size": (0, 2)}, {"projection": "ica"}]
+)
+def test_wrong_groups_and_projections_are_named(wrong):
+    with pytest.raises(InputError, match=next(iter(wrong))):
+        make("rotation_forest", **wrong).fit(*blobs())
 
 
 def test_beats_a_random_forest_on_a_slanted_boundary():
