@@ -83,10 +83,10 @@ class _OverlapSave(torch.autograd.Function):
         length = (samples + 2 * padding) // stride - kernel + 1
         tiles = -(-length // _TILE)
         rows = max(tiles * _TILE + kernel - 1, -(-(padding + samples) // stride))
-        padded = np.zeros((rows, n, stride, inputs), np.float32)
+        by_phase = np.zeros((rows, n, stride, inputs), np.float32)
         for phase, (there, here) in enumerate(_phases(samples, padding, stride)):
-            padded[there, :, phase] = x.detach().numpy()[here]
-        padded = padded.reshape(rows, n, -1)
+            by_phase[there, :, phase] = x.detach().numpy()[here]
+        padded = by_phase.reshape(rows, n, -1)
         filters = (of_kernel @ taps.detach().numpy().reshape(kernel, -1)).reshape(
             -1, stride * inputs, outputs
         )

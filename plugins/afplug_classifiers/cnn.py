@@ -84,6 +84,8 @@ class CNN(ClassifierMixin, BaseEstimator):
 
     __metadata_request__fit: ClassVar = {"groups": True}
 
+    weights_: dict[str, NDArray[Any]]
+
     # For models that release 0.1.0 saved.
     max_cpu_time: float | None = None
     fft = warm_start = False
