@@ -2,6 +2,7 @@ from ._pretrained import BeatShape as BeatShape
 from ._pretrained import Embedding as Embedding
 from ._pretrained import RRIrregularity as RRIrregularity
 from .dsa import DSA as DSA
+from .ectopy import Ectopy as Ectopy
 from .hos import HOS as HOS
 from .p_wave import PWave as PWave
 from .rr_context import RRContext as RRContext
