@@ -6,6 +6,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
@@ -19,7 +20,7 @@ MOST_ROWS = 1_000_000
 MOST_COLUMNS = 1000
 HEADER_WITHIN = 50  # rows
 SEPARATORS = ",;\t| "
-CODE_PAGES = "cp1252 cp1250 cp1251 mac_roman cp850 cp1253 cp1254 cp1257 cp932 gbk cp949 cp950"
+CODE_PAGES = "cp1252 utf-8 cp1250 cp1251 mac_roman cp850 cp1253 cp1254 cp1257 cp932 gbk cp949 cp950"
 # Each column's headings, the likeliest first, without spaces or punctuation.
 HEADINGS = {
     "file": "file filename files path filepath record recording recordname name",
@@ -152,6 +153,7 @@ def _text(value: object) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else f"{value:.9f}".rstrip("0")
     text = "" if value is None else str(value).replace("\u200b", "").strip()
+    text = unicodedata.normalize("NFC", text)
     if quoted := re.fullmatch(r"""="(.*)"|'(.*)'""", text):
         return quoted[1] or quoted[2] or ""
     return re.sub(r"""(^|;)'(?=[\s"]*[-=+@])""", r"\1", text).strip()
@@ -199,7 +201,10 @@ def _rows(lines: Cells, name: str, is_file: Callable[[str], bool]) -> list[Row]:
                 "such as a decimal comma, in quotes"
             )
         row = {column: cells[at] if at < len(cells) else "" for column, at in places.items()}
-        if any(row.values()):
+        is_units = all(_key(text) in UNITS and c in units for c, text in row.items() if text)
+        if is_units and any(row.values()) and not found:
+            units |= {c: UNITS[_key(row[c])] for c in units if row[c]}
+        elif any(row.values()):
             found.append(row | {"where": where})
     mark = _decimal_mark([row[column] for row in found for column in units])
     return [
@@ -244,6 +249,7 @@ def _decimal_mark(cells: Sequence[str]) -> str | None:
 
 
 def _number(cell: str, unit: float, mark: str | None, where: str) -> float | str | None:
+    cell = unicodedata.normalize("NFKC", cell)
     if cell.casefold() in ("", "-", "–", "na", "n/a", "#n/a", "nan", "null", "none"):
         return None
     number = re.fullmatch(

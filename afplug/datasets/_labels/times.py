@@ -71,7 +71,8 @@ def _readings(recording: Recording, rows: Sequence[Row]) -> dict[str, Timed]:
 
 def _span(recording: Recording, row: Row, reading: str) -> tuple[float, float]:
     """In seconds. The end is infinite if the row has none."""
-    start = _seconds(row.start, recording, row, reading) or 0.0
+    if (start := _seconds(row.start, recording, row, reading)) is None:
+        raise InputError(f"{row.where}: it has an end but no start; give both, or neither")
     end = _seconds(row.end, recording, row, reading)
     if end is None and (duration := _seconds(row.duration, recording, row, READINGS[1])):
         end = start + duration
