@@ -57,6 +57,7 @@ nav:
       - features.md
       - classifiers.md
       - sktime.md
+      - training.md
       - own-models.md
       - datasets.md
       - evaluation.md

@@ -192,6 +192,4 @@ def print_scores(scores: pd.DataFrame) -> None:
         print("  " + "".join(f"{value:<13.3f}" for value in rows["value"]).rstrip())
         print("  " + "  ".join(f"{a:.3f}-{b:.3f}" for a, b in rows[["low", "high"]].to_numpy()))
     if "seen" in scores and scores["seen"].ne(0).any():
-        print(
-            "\nSeen: the share of these subjects that a model was trained on before. It flatters."
-        )
+        print("\nSeen: the share of these subjects that trained a model, which raises its scores.")

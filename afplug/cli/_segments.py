@@ -64,7 +64,7 @@ def segments(
             sum(undecided.values()),
             sum(b - a for r in recordings for a, b, _ in r.rhythms),
         )
-        whole = f" (all of {count:,} records)" if (count := len(recordings) - len(usable)) else ""
+        whole = f" (whole records: {count:,})" if (count := len(recordings) - len(usable)) else ""
         _windows.warn_undecided(f"{lost:,.0f} of {total:,.0f} labelled seconds{whole}", undecided)
     if not usable:
         raise InputError("no label says whether there is AF; use labels such as AF and not AF")

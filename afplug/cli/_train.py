@@ -172,7 +172,7 @@ def _verdict(predictions: pd.DataFrame, name: str, seed: int) -> str:
     elif gain["high"] < 0:
         verdict = "The new model is no better than the pretrained detector: it is worse."
     else:
-        verdict = "The new model is no better than the pretrained detector, beyond chance."
+        verdict = "The new model is no better than the pretrained detector, within the interval."
     return (
         f"{verdict}\nErrors: {errors[0]:,} against {errors[1]:,}. Change in F1: "
         f"{gain['value']:+.3f} ({gain['low']:+.3f} to {gain['high']:+.3f})."

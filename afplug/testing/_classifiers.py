@@ -12,7 +12,7 @@ from afplug.recording._simulate import simulate
 from afplug.testing._common import Check, bound, require, require_same, sent
 
 _LABELS = np.array(["N", "AF"])
-_SET = {"random_state": 0, "max_epochs": 2}  # so that fits repeat, and a network's is short
+_TEST_PARAMS = {"random_state": 0, "max_epochs": 2}  # so that fits repeat, and a network's is short
 _FROM_SCIKIT_LEARN = (
     estimator_checks.check_no_attributes_set_in_init,
     estimator_checks.check_get_params_invariance,
@@ -20,7 +20,7 @@ _FROM_SCIKIT_LEARN = (
 )
 
 
-class Trial:
+class Case:
     """A classifier with a task: a plain table or, if it refuses that, short ECG strips."""
 
     def __init__(self, classifier: Any) -> None:
@@ -29,7 +29,9 @@ class Trial:
     def new(self) -> Any:
         copy = clone(self.classifier)
         last_parts = {name: name.rpartition("__")[2] for name in copy.get_params()}
-        return copy.set_params(**{n: _SET[last] for n, last in last_parts.items() if last in _SET})
+        return copy.set_params(
+            **{n: _TEST_PARAMS[last] for n, last in last_parts.items() if last in _TEST_PARAMS}
+        )
 
     @cached_property
     def task(self) -> tuple[Any, Any, Any]:
@@ -60,7 +62,7 @@ def checks(classifier: Any) -> list[Check]:
     ]
     name = type(classifier).__name__
     theirs = [Check(rule.__name__, partial(rule, name, classifier)) for rule in _FROM_SCIKIT_LEARN]
-    return bound(rules, Trial(classifier)) + theirs
+    return bound(rules, Case(classifier)) + theirs
 
 
 def table() -> tuple[Any, Any]:
@@ -73,31 +75,31 @@ def strips() -> tuple[Any, Any]:
     return np.array(X, dtype=object), _LABELS[np.arange(12) % 2]
 
 
-def can_be_cloned(trial: Trial) -> None:
-    fitted, X, y = trial.task
+def can_be_cloned(case: Case) -> None:
+    fitted, X, y = case.task
     message = "a clone, fitted on the same data with the same random_state, answers differently"
-    require_same(_answers(clone(fitted).fit(X, y), X), _answers(fitted, X), message)
+    require_same(_outputs(clone(fitted).fit(X, y), X), _outputs(fitted, X), message)
 
 
-def refuses_to_predict_unfitted(trial: Trial) -> None:
-    X = trial.task[1]
+def refuses_to_predict_unfitted(case: Case) -> None:
+    X = case.task[1]
     try:
-        trial.new().predict(X)
+        case.new().predict(X)
     except NotFittedError:
         return
-    require(not get_tags(trial.classifier).requires_fit, "predict must raise NotFittedError")
+    require(not get_tags(case.classifier).requires_fit, "predict must raise NotFittedError")
 
 
-def predicts_its_labels(trial: Trial) -> None:
-    fitted, X, y = trial.task
+def predicts_its_labels(case: Case) -> None:
+    fitted, X, y = case.task
     require_same(fitted.classes_, np.unique(y), "classes_ must be the sorted labels")
     predicted = np.asarray(fitted.predict(X))
     require(predicted.shape == y.shape, f"predict gives shape {predicted.shape} for {len(y)} rows")
     require(set(predicted) <= set(y), "predict gives something other than the labels")
 
 
-def gives_probabilities_by_class(trial: Trial) -> None:
-    fitted, X, y = trial.task
+def gives_probabilities_by_class(case: Case) -> None:
+    fitted, X, y = case.task
     if hasattr(fitted, "predict_proba"):
         shares = np.asarray(fitted.predict_proba(X))
         require(shares.shape == (len(y), 2), f"predict_proba gives shape {shares.shape}")
@@ -111,27 +113,27 @@ def gives_probabilities_by_class(trial: Trial) -> None:
         )
 
 
-def leaves_input_unchanged(trial: Trial) -> None:
-    fitted, X, y = trial.task
+def leaves_input_unchanged(case: Case) -> None:
+    fitted, X, y = case.task
     fitted.predict(X)
     require(np.array_equal(y, _LABELS[np.arange(len(y)) % 2]), "y was changed in place")
     require(X.ndim == 1 or np.array_equal(X, table()[0]), "X was changed in place: work on a copy")
 
 
-def rows_do_not_depend_on_their_batch(trial: Trial) -> None:
-    fitted, X, _ = trial.task
+def rows_do_not_depend_on_their_batch(case: Case) -> None:
+    fitted, X, _ = case.task
     rows = [5, 2, 0]
-    alone = np.concatenate([_answers(fitted, X[[row]]) for row in rows])
-    require_same(alone, _answers(fitted, X)[rows], "an answer depends on the rest of its batch")
+    alone = np.concatenate([_outputs(fitted, X[[row]]) for row in rows])
+    require_same(alone, _outputs(fitted, X)[rows], "an answer depends on the rest of its batch")
 
 
-def works_in_processes(trial: Trial) -> None:
-    fitted, X, _ = trial.task
-    require_same(_answers(sent(fitted), X), _answers(fitted, X), "pickling changes its answers")
+def works_in_processes(case: Case) -> None:
+    fitted, X, _ = case.task
+    require_same(_outputs(sent(fitted), X), _outputs(fitted, X), "pickling changes its answers")
 
 
-def _answers(fitted: Any, X: Any) -> Any:
-    """The finest that it gives."""
+def _outputs(fitted: Any, X: Any) -> Any:
+    """Probabilities if it has them, and else its labels."""
     method = next(
         m for m in ("predict_proba", "decision_function", "predict") if hasattr(fitted, m)
     )
