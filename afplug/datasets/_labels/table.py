@@ -189,7 +189,7 @@ def _rows(lines: Cells, name: str, is_file: Callable[[str], bool]) -> list[Row]:
     else:
         raise NoHeader(_no_header(name))
     places, units = _columns(header, name)
-    found = []
+    found: list[dict[str, str]] = []
     for number, cells in body:
         is_comment = cells[0].startswith("#") and not is_file(cells[0])
         if is_comment or [*map(_key, cells)] == [*map(_key, header)]:
