@@ -61,6 +61,8 @@ nav:
       - own-models.md
       - datasets.md
       - evaluation.md
+      - benchmark.md
+      - leaderboard.md
       - reproduction.md
   - Extending:
       - writing-plugins.md

@@ -13,6 +13,7 @@ import typer
 import afplug
 from afplug._registry import name_clashes
 from afplug._text import printable
+from afplug.cli._benchmark import benchmark
 from afplug.cli._convert import convert
 from afplug.cli._detect import demo, detect
 from afplug.cli._evaluate import evaluate
@@ -59,7 +60,7 @@ def plugins(
         complain(message, "warning")
 
 
-for command in (detect, demo, convert, train, evaluate, plugins):
+for command in (detect, demo, convert, train, evaluate, benchmark, plugins):
     app.command()(command)
 
 

@@ -12,6 +12,18 @@ from afplug.base import FloatArray
 from afplug.evaluation._bootstrap import class_metrics, draws, tidy
 from afplug.evaluation._long import COUNTS
 
+# Columns that say more of a score, where any other column says whose score it is.
+ANNOTATIONS = (
+    "difference",
+    "difference_low",
+    "difference_high",
+    "best",
+    "built_in",
+    "seen",
+    "version",
+    "reason",
+)
+
 
 def score_predictions(
     predictions: pd.DataFrame,
@@ -46,9 +58,16 @@ def score_predictions(
     for name, rows in table.groupby("pipeline", sort=False, observed=True):
         part = tidy(metrics_under_draws(rows, weights, positive), pipeline=name)
         if "seen" in rows:
-            part["seen"] = rows["seen"].astype(np.float64).groupby(rows["subject"]).max().mean()
+            part["seen"] = share_seen(rows)
         parts.append(part)
     return pd.concat(parts, ignore_index=True)
+
+
+def share_seen(rows: pd.DataFrame) -> float:
+    """The share of the subjects in one pipeline's predictions that trained its shipped weights."""
+    if "seen" not in rows:
+        return 0.0
+    return float(rows["seen"].astype(np.float64).groupby(rows["subject"]).max().mean())
 
 
 def metrics_under_draws(
@@ -76,7 +95,9 @@ def summarise(scores: pd.DataFrame, *, digits: int = 3) -> pd.DataFrame:
         return f"{value:.{digits}f}{interval}"
 
     figures = ["metric", "value", "low", "high"]
-    keys = [name for name in scores if name not in (*figures, "seen")]
+    # Only the benchmark's table has them all. In another, such a column is the user's own label.
+    annotations = ANNOTATIONS if set(ANNOTATIONS) <= set(scores.columns) else ("seen",)
+    keys = [name for name in scores if name not in (*figures, *annotations)]
     cells = scores.assign(value=[cell(*row) for row in scores[figures].to_numpy()])
     if cells.duplicated([*keys, "metric"]).any() or cells[keys].isna().any(axis=None):
         raise InputError(
@@ -88,6 +109,8 @@ def summarise(scores: pd.DataFrame, *, digits: int = 3) -> pd.DataFrame:
     if "seen" in scores:
         shares = scores.groupby(keys, sort=False)["seen"].first()
         table["seen"] = shares.map(lambda share: "" if np.isnan(share) else f"{share:.0%}")
+    if "reason" in annotations and scores["reason"].fillna("").any():
+        table["reason"] = scores.groupby(keys, sort=False)["reason"].first()
     return table
 
 

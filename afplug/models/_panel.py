@@ -73,9 +73,10 @@ def _ecgs(segments: Sequence[Any], fs: float | None) -> list[FloatArray]:
             raise InputError(f"segment {row}: {error}") from error
     # Windows of one duration differ by a sample where their edges were rounded.
     lengths = [len(samples) for samples in series]
+    shortest = min(lengths)
     slack = np.ceil(max(1, fs / min(rates))) + 1 if fs and rates else 1
-    if rates and min(lengths) and max(lengths) - min(lengths) <= slack:
-        return [samples[: min(lengths)] for samples in series]
+    if rates and shortest and max(lengths) - shortest <= slack:
+        return [samples[:shortest] for samples in series]
     return series
 
 

@@ -1,0 +1,1 @@
+"""Fixed tasks, on which any pipeline is ranked beside the built-in ones."""
