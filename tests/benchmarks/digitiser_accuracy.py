@@ -2,7 +2,7 @@
 
     AFPLUG_DATA=... python -m tests.benchmarks.digitiser_accuracy
 
-It prints the tables of docs/digitiser.md, and takes about six minutes on one core.
+It prints the tables of docs/digitiser.md, and takes about eight minutes on one core.
 """
 
 import argparse
@@ -19,10 +19,13 @@ import wfdb
 
 import afplug
 from tests.readers.digitiser import layouts
+from tests.readers.digitiser.camera import photographed
 from tests.readers.digitiser.pdf import jpeg_bytes, pdf_bytes, scanned
 from tests.readers.digitiser.truth import aligned, rr_errors
 
-VECTOR = 0
+VECTOR, PHOTO = 0, -1  # in place of a scan's dpi
+FORMS = {"vectors": VECTOR, "150 dpi": 150, "300 dpi": 300, "600 dpi": 600, "photos": PHOTO}
+PHOTOS = {"3 x 4 and strip": 16, "6 x 2": 2, "Apple": 2, "Kardia": 2, "Fitbit": 2}  # one page each
 REPORTS = {VECTOR: 12, 150: 4, 300: 4, 600: 1}  # of each layout
 BLUR = 0.08  # mm
 MOST_SKEW = 2.0  # degrees
@@ -82,10 +85,12 @@ LAYOUTS = {
 def drawn(data, layout, dpi, number, seed):
     """A report's bytes, and the truth. Every other recording is drawn from those with AF."""
     draw, source, lead, seconds = LAYOUTS[layout]
-    rng = np.random.default_rng([seed, list(LAYOUTS).index(layout), dpi, number])
+    rng = np.random.default_rng([seed, list(LAYOUTS).index(layout), abs(dpi), number])
     leads, fs = source(data, rng, af=number % 2 == 1)
     content = pdf_bytes(draw(leads, fs))
-    if dpi != VECTOR:
+    if dpi == PHOTO:
+        content = jpeg_bytes([photographed(scanned(content, 200)[-1], rng, pixels=1600)], None)
+    elif dpi != VECTOR:
         pictures = scanned(content, dpi, skew=rng.uniform(-MOST_SKEW, MOST_SKEW), blur=BLUR)
         content = jpeg_bytes(pictures, dpi)
     return content, afplug.Recording.from_ecg(list(leads.values())[lead][: seconds * fs], fs)
@@ -130,14 +135,16 @@ def print_table(heading, groups):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=0, help="which recordings are drawn")
-    seed, data = parser.parse_args().seed, Path(os.environ["AFPLUG_DATA"])
+    parser.add_argument("--forms", nargs="+", choices=FORMS, default=FORMS, help="default: all")
+    options = parser.parse_args()
+    seed, data = options.seed, Path(os.environ["AFPLUG_DATA"])
     warnings.simplefilter("ignore", afplug.InputWarning)
     results = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "report")
-        for dpi, count in REPORTS.items():
+        for dpi in map(FORMS.get, options.forms):
             for layout, (_, _, lead, seconds) in LAYOUTS.items():
-                for number in range(count):
+                for number in range(PHOTOS.get(layout, 0) if dpi == PHOTO else REPORTS[dpi]):
                     content, truth = drawn(data, layout, dpi, number, seed)
                     path.write_bytes(content)
                     result = compared(path, lead, truth)
@@ -147,9 +154,10 @@ def main():
                         print(layout, dpi, number, shown, file=sys.stderr)
     strips = pd.DataFrame(results)
     forms = strips.groupby("dpi")
-    print_table("form", [(f"{dpi} dpi" if dpi else "vectors", group) for dpi, group in forms])
-    for dpi, heading in ((VECTOR, "vectors"), (300, "300 dpi")):
-        print_table(heading, forms.get_group(dpi).groupby("layout", sort=False))
+    print_table("form", [(name, forms.get_group(FORMS[name])) for name in options.forms])
+    for name in ("vectors", "300 dpi", "photos"):
+        if name in options.forms:
+            print_table(name, forms.get_group(FORMS[name]).groupby("layout", sort=False))
 
 
 if __name__ == "__main__":

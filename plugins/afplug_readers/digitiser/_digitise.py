@@ -13,19 +13,18 @@ from PIL import Image
 from afplug import InputError, Recording
 from afplug_readers._checks import check_size, warn
 from afplug_readers._leads import Channel, choose_lead, position_of, with_leads
-from afplug_readers.digitiser import _pdf, _scale
+from afplug_readers.digitiser import _consistency, _pdf, _scale
 from afplug_readers.digitiser._joining import RATE, Lead, leads_of
 from afplug_readers.digitiser._labels import STANDARD
 from afplug_readers.digitiser._layout import lay_out
 from afplug_readers.digitiser._limits import MOST_BYTES, check_pages
 from afplug_readers.digitiser._overlay import check_overlay, write_overlay
 from afplug_readers.digitiser._pictures import pages
-from afplug_readers.digitiser._sheet import NoTraceError, Ruling, Sheet, UntracedError
+from afplug_readers.digitiser._sheet import WELL_TRACED, NoTraceError, Ruling, Sheet, UntracedError
 from afplug_readers.digitiser._vector import vector_sheet
 
 DRAWN_PIXELS = 3400  # along a page that is no scan, and yet has no paths to take
 RHYTHM_SECONDS = 7.0
-WELL_TRACED = 0.8
 
 
 def digitise(
@@ -50,6 +49,8 @@ def digitise(
     chosen, recording, why = _choose(path, leads_of(pieces, scales), lead, speed is None)
     if overlay is not None:
         write_overlay(pieces, chosen.pieces, overlay)
+    for doubt in _consistency.check(chosen, pieces):
+        warn(path, f"{doubt}; see what was read with afplug convert --overlay")
     used = list(dict.fromkeys(piece.sheet for piece in chosen.pieces))
     how = "paths" if used[0].exact else "pixels"
     notes = [f"digitised from the {how} of {_count(len(chosen.pieces), 'row')}"]
@@ -106,13 +107,13 @@ def _with_painted_grid(sheet: Sheet, page: Any) -> Sheet:
 
 
 def _scanned(path: Path, pictures: Iterable[tuple[Image.Image, float | None, str]]) -> list[Sheet]:
-    from afplug_readers.digitiser._scan import scanned_sheet  # a vector PDF needs none of it
+    from afplug_readers.digitiser._photo import picture_sheet  # a vector PDF needs none of it
 
     sheets, refusal = [], NoTraceError("it has no pages; export it again")
     doubts = []
     for number, (picture, nominal, text) in enumerate(pictures, start=1):
         try:
-            sheets.append(sheet := scanned_sheet(picture, nominal, number, text))
+            sheets.append(sheet := picture_sheet(picture, nominal, number, text))
             if sheet.traced < WELL_TRACED:
                 doubts.append(
                     f"only {sheet.traced:.0%} of the lines on page {number} were traced; "

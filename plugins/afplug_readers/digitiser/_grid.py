@@ -16,6 +16,7 @@ MOST_SKEW = 10.0  # degrees
 STRIP = BLOCK = 8  # pixels
 FEWEST_LINES = 12
 PADDING = 16
+PARTS, EVEN = 4, 0.9  # along each side of a page; their least coherence
 USUAL_WIDTH = 250.0  # mm
 
 Real = TypeVar("Real", np.float32, np.float64)
@@ -88,6 +89,20 @@ def period(profile: FloatArray) -> float | None:
     best = int(np.argmax(shares >= 0.9 * shares.max()))
     order, weight = orders[best], explained[best] * power
     return float(length * (weight @ order**2) / (weight @ (order * places)))
+
+
+def is_even(darkness: NDArray[np.float32]) -> bool:
+    """Whether the vertical lines keep one phase all over the page, as only a flat page's do."""
+    bands = np.array_split(subdued(darkness), PARTS)
+    profiles = without_blocks(np.array([band.mean(axis=0, dtype=np.float64) for band in bands]))
+    if (repeat := period(profiles.mean(axis=0))) is None:
+        return False
+    profiles -= uniform_filter1d(profiles, 2 * round(repeat) + 1, axis=1)
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(1, 6), np.arange(profiles.shape[1])) / repeat)
+    parts = np.array_split(profiles * waves[:, None], PARTS, axis=2)
+    harmonics = np.concatenate([part.sum(axis=2) for part in parts], axis=1)
+    sizes = np.abs(harmonics)
+    return bool(np.abs((harmonics * sizes).sum(axis=1)).sum() > EVEN * (sizes**2).sum())
 
 
 def same_paper(repeat: float, other: float) -> bool:

@@ -10,9 +10,11 @@ import numpy as np
 from afplug_readers.digitiser import _likeness
 from afplug_readers.digitiser._labels import STANDARD, labels_by_row, only_lead_named
 from afplug_readers.digitiser._likeness import Beats, change, synchrony, typical
+from afplug_readers.digitiser._pulses import without_steps
 from afplug_readers.digitiser._sheet import Phrase, Row, Sheet
 
 MOST_LEADS = 15
+USUAL_WIDTH = 250.0  # mm
 MOST_PAGES_COMPARED = 8
 IN_STEP = 0.4  # in synchrony
 ANOTHER_LEAD = 0.13  # in change of shape
@@ -26,6 +28,7 @@ class Piece:
     Attributes:
         slot: Which row of its sheet it is in.
         runs_on: Whether the lead's next piece follows it in time. On a 12-lead page none does.
+        in_column: Whether it shares its row with other leads.
     """
 
     name: str
@@ -33,6 +36,7 @@ class Piece:
     sheet: Sheet
     slot: int
     runs_on: bool = True
+    in_column: bool = False
 
 
 def lay_out(sheets: list[Sheet], speeds: list[float]) -> tuple[list[Piece], list[str]]:
@@ -47,7 +51,7 @@ def lay_out(sheets: list[Sheet], speeds: list[float]) -> tuple[list[Piece], list
             pieces += _in_columns(sheet, names, speed)
         elif all(labels):
             pieces += [Piece(x[0].text, sheet.rows[n], sheet, n) for n, x in enumerate(labels)]
-        elif names := _twelve_lead_names(sheet.rows, speed):
+        elif names := _twelve_lead_names(sheet, speed):
             pieces += _in_columns(sheet, names, speed)
             notes.append(ASSUMED_NAMES)
         else:
@@ -58,13 +62,16 @@ def lay_out(sheets: list[Sheet], speeds: list[float]) -> tuple[list[Piece], list
     return sorted(pieces, key=lambda piece: (piece.sheet.number, piece.slot)), notes
 
 
-def _twelve_lead_names(rows: list[Row], speed: float) -> list[list[str]]:
+def _twelve_lead_names(sheet: Sheet, speed: float) -> list[list[str]]:
     """The names in each row, if the beats change their shape where a 12-lead page has columns."""
+    rows = sheet.rows
     for columns, depth in ((2, 6), (4, 3)):
         block = rows[:depth]
         if not depth <= len(rows) <= depth + 3:
             continue
-        if typical([synchrony(a, b, speed) for a, b in combinations(block, 2)]) < IN_STEP:
+        # Noise can hide that rows are in step. In a photo, their beats are compared later.
+        in_step = typical([synchrony(a, b, speed) for a, b in combinations(block, 2)]) >= IN_STEP
+        if not (in_step or (sheet.photo and len(rows) == 4)):
             continue
         if _likeness.are_limb_leads(block, speed, 0.5, 1.0):
             return []
@@ -72,14 +79,16 @@ def _twelve_lead_names(rows: list[Row], speed: float) -> list[list[str]]:
         shapes = [[Beats.of(row, speed).shapes(*edge) for edge in edges] for row in block[-3:]]
         changed = typical([change(a, b) for row in shapes for a, b in pairwise(row)])
         limbs_first = _likeness.are_limb_leads(block, speed, *edges[0])
-        if changed > ANOTHER_LEAD * (0.5 if limbs_first else 1.5):
+        # Four leads at once are far rarer than a 12-lead page whose leads look alike.
+        usual = sheet.photo and len(rows) == 4 and _leads_at_once([(rows, speed)]) > 1
+        if usual or changed > ANOTHER_LEAD * (0.5 if limbs_first else 1.5):
             return [list(STANDARD[n::depth]) if n < depth else [] for n in range(len(rows))]
     return []
 
 
 def _in_columns(sheet: Sheet, names: list[list[str]], speed: float) -> list[Piece]:
-    pieces = []
-    for slot, (row, row_names) in enumerate(zip(sheet.rows, names, strict=True)):
+    pieces, rows = [], _squared_off(sheet.rows) if sheet.photo else sheet.rows
+    for slot, (row, row_names) in enumerate(zip(rows, names, strict=True)):
         edges = np.linspace(row.left, row.right, max(len(row_names), 1) + 1)
         if sheet.exact and row.lifts:
             lifts = np.array(row.lifts)[:, 1]
@@ -87,25 +96,45 @@ def _in_columns(sheet: Sheet, names: list[list[str]], speed: float) -> list[Piec
             edges[1:-1] = np.where(np.abs(nearest - edges[1:-1]) < 8, nearest, edges[1:-1])
         # In a picture, the mark between two leads is ink like any other.
         margin = 1e-6 if sheet.exact else 0.6
+        shared = len(row_names) > 1
         for name, (left, right) in zip(row_names, pairwise(edges), strict=False):
             start = left + margin * (left > row.left and not sheet.exact)
             if part := row.between(start, right - margin * (right < row.right)):
-                pieces.append(Piece(name, part, sheet, slot, runs_on=False))
+                pieces.append(Piece(name, part, sheet, slot, runs_on=False, in_column=shared))
     columns = list(pieces)
-    for slot, row in enumerate(sheet.rows):
+    for slot, row in enumerate(rows):
         if not names[slot]:
             name = _lead_repeated(row, columns, speed) or f"ECG row {slot + 1}"
-            pieces.append(Piece(name, row, sheet, slot, runs_on=False))
+            strip = without_steps(row) if sheet.photo else row
+            pieces.append(Piece(name, strip, sheet, slot, runs_on=False))
     return pieces
+
+
+def _squared_off(rows: list[Row]) -> list[Row]:
+    """Without what sticks out beyond most rows, such as a part of a pulse."""
+    left = float(np.quantile([row.left for row in rows], 0.5, method="higher"))
+    right = float(np.quantile([row.right for row in rows], 0.5, method="lower"))
+    # Where most rows have such a part, the others show by how much, as a page has 10 s.
+    latest = max(row.left for row in rows)
+    left = latest if abs(right - latest - USUAL_WIDTH) < 1.5 else left
+    starts = [left if left - row.left > 1.5 else row.left for row in rows]
+    ends = [right if row.right - right > 1.5 else row.right for row in rows]
+    return [row.between(a, b) or row for row, a, b in zip(rows, starts, ends, strict=True)]
 
 
 def _lead_repeated(strip: Row, columns: list[Piece], speed: float) -> str | None:
     """The lead that an unnamed rhythm strip shows again."""
     misfits = {}
     for piece in columns:
-        span = piece.row.left, piece.row.right
-        short, long = (Beats(row, speed, *span).detail for row in (piece.row, strip))
-        misfits[piece.name] = np.linalg.norm(short - long) / (np.linalg.norm(short) + 1e-9)
+        left, right = piece.row.left, piece.row.right
+        short = Beats(piece.row, speed, left, right).detail
+        # A photo's rows are set by the grid, on which the print may be askew.
+        shifts = np.linspace(-2.5, 2.5, 21) if piece.sheet.photo else [0.0]
+        spans = (Beats(strip, speed, left + s, right + s).detail for s in shifts)
+        apart = min(np.linalg.norm(short - np.resize(long, len(short))) for long in spans)
+        misfits[piece.name] = apart / (np.linalg.norm(short) + 1e-9)
+    if columns and columns[0].sheet.photo:  # blur makes leads alike, and most strips are lead II
+        misfits = {name: x + (-0.1 if name == "II" else 0.15) for name, x in misfits.items()}
     best = min(misfits, key=lambda name: misfits[name], default=None)
     return best if best and misfits[best] < 0.4 else None
 

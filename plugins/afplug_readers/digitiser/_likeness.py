@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,7 +26,8 @@ class Beats:
     def __init__(self, row: Row, speed: float, left: float, right: float) -> None:
         known = np.isfinite(row.y)
         x = left + np.arange(max(round((right - left) / speed * RATE), 2)) * speed / RATE
-        self.wave = uniform_filter1d(np.interp(x, row.x[known], row.y[known]), 5)
+        self.raw = np.interp(x, row.x[known], row.y[known])
+        self.wave = uniform_filter1d(self.raw, 5)
 
     @classmethod
     def of(cls, row: Row, speed: float) -> Beats:
@@ -81,6 +83,18 @@ def change(these: FloatArray, those: FloatArray) -> float:
         if len(beats) > 1
     ]
     return float(np.median(_distances(these, those).min(axis=1)) - min(within, default=0.08))
+
+
+def spread(beats: FloatArray) -> float:
+    """How much a set of beats typically differ from each other. Under 0.2 for one shape."""
+    return float(np.median(_distances(beats, beats)[np.triu_indices(len(beats), 1)]))
+
+
+def column_change(row: Row, columns: int, speed: float) -> float:
+    """How much the beats typically change from one of a row's equal columns to the next."""
+    beats = Beats.of(row, speed)
+    shapes = [beats.shapes(*edges) for edges in pairwise(np.linspace(0, 1, columns + 1))]
+    return typical([change(a, b) for a, b in pairwise(shapes)])
 
 
 def typical(values: list[float]) -> float:

@@ -7,6 +7,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from afplug_readers.digitiser._sheet import Pulse, Row
 
+USUAL_GAIN = 10.0  # mm/mV
 STEP = 0.05  # mm
 REACH = 26.0  # mm from the end of a row
 EDGE = round(1.2 / STEP)
@@ -15,8 +16,20 @@ LONGEST_FOOT = 4.0
 HALF_A_SECOND = 12.5  # mm, at the usual speed
 
 
+def standard_gain(height: float) -> float | None:
+    """The gain of 10 mm/mV, halved or doubled any number of times, that a pulse's height means."""
+    standard = USUAL_GAIN * 2.0 ** round(np.log2(height / USUAL_GAIN))
+    return standard if abs(height / standard - 1) < 0.08 else None
+
+
 def without_pulses(row: Row, *, exact: bool) -> tuple[Row | None, list[Pulse]]:
-    """What is left of the row, and the pulses that stood at its two ends."""
+    """What is left of the row, and the well-formed pulses that stood at its two ends."""
+    rest, pulses = _trimmed(row, exact)
+    return rest, [pulse for pulse in pulses if pulse]
+
+
+def _trimmed(row: Row, exact: bool) -> tuple[Row | None, list[Pulse | None]]:
+    """A misshapen pulse is None: it is no signal, but gives no scale either."""
     pulses = []
     for _ in ("left", "right"):
         if found := _leading_pulse(row, exact):
@@ -30,15 +43,29 @@ def without_pulses(row: Row, *, exact: bool) -> tuple[Row | None, list[Pulse]]:
 
 def all_without_pulses(rows: list[Row]) -> tuple[list[Row], list[Pulse]]:
     """The same for a page of pixels. Where most rows have a pulse, a blurred one goes as well."""
-    trimmed = [without_pulses(row, exact=False) for row in rows]
+    trimmed = [_trimmed(row, exact=False) for row in rows]
     left, right = -np.inf, np.inf
     spans = [(row.left, row.right) for row, pulses in trimmed if row and pulses]
     if len(spans) > len(rows) / 2:
         left, right = min(start for start, _ in spans), max(end for _, end in spans)
     kept = [row if pulses else row.between(left, right) for row, pulses in trimmed if row]
     return _without_ticks([row for row in kept if row]), [
-        pulse for _, pulses in trimmed for pulse in pulses
+        pulse for _, pulses in trimmed for pulse in pulses if pulse
     ]
+
+
+def without_steps(row: Row) -> Row:
+    """Without a step to another level at either end: a part of a pulse, or a saturated lead."""
+    for _ in ("left", "right"):
+        x = row.left + np.arange(0, LONGEST_FOOT + 1, STEP)
+        away = np.abs(row.at(x) - row.level_between(row.left, row.left + 20))
+        level = (maximum_filter1d(away, EDGE) - minimum_filter1d(away, EDGE) < 0.5) & (away > 3)
+        if level.any():
+            last = np.flatnonzero(level)[-1]
+            if len(landed := np.flatnonzero(away[last : last + 3 * EDGE // 2] < 1)):
+                row = row.between(x[last + landed[0]] + 0.2, row.right) or row
+        row = row.turned().scaled(1, -1)
+    return row
 
 
 def _without_ticks(rows: list[Row]) -> list[Row]:
@@ -50,7 +77,7 @@ def _without_ticks(rows: list[Row]) -> list[Row]:
     return [row.between(row.left + excess, row.right) or row for row in rows]
 
 
-def _leading_pulse(row: Row, exact: bool) -> tuple[Pulse, float] | None:
+def _leading_pulse(row: Row, exact: bool) -> tuple[Pulse | None, float] | None:
     """A flat top between two steep edges, with only a foot before it; and where signal starts."""
     x = np.arange(row.left, min(row.left + REACH, row.right) + STEP, STEP)
     known = np.isfinite(row.y)
@@ -77,7 +104,10 @@ def _leading_pulse(row: Row, exact: bool) -> tuple[Pulse, float] | None:
             continue
         height = top - float(np.median(foot)) if len(foot) > 4 else max(depths)
         landed = fall + int(np.argmax(top - y[fall : stop + EDGE] > depths[1] - tolerance))
-        return Pulse(width, height), _end_of_foot(row, x[landed], exact)
+        # A trace that starts off the baseline makes the edges unequal too, but not the height odd.
+        uneven = abs(height - depths[1]) > 0.25 * max(height, depths[1])
+        misshapen = height < LOWEST or (uneven and standard_gain(height) is None)
+        return None if misshapen else Pulse(width, height), _end_of_foot(row, x[landed], exact)
     return None
 
 

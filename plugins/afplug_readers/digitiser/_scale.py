@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from afplug import InputError
+from afplug_readers.digitiser._pulses import USUAL_GAIN, standard_gain
 from afplug_readers.digitiser._sheet import Sheet
 
-USUAL_SPEED, USUAL_GAIN = 25.0, 10.0
+USUAL_SPEED = 25.0
 SPEEDS, GAINS = (2.0, 400.0), (1e-6, 1e6)
 
 _NUMBER = r"(?<![\d.,])(\d{1,6}(?:[.,]\d{1,12})?(?:e[-+]\d\d)?)\s*"
@@ -19,8 +20,11 @@ _GAIN = re.compile(_NUMBER + r"(?:mm|мм|毫米)\s*/\s*(?:mv|м\u0432|毫伏)",
 
 
 class Scale(NamedTuple):
+    """`inferred` says that neither the user nor the page stated the speed."""
+
     speed: float
     gain: float
+    inferred: bool
     note: str
 
 
@@ -44,6 +48,7 @@ def scale_of(sheet: Sheet, sheets: list[Sheet], speed: float | None, gain: float
     width, height = np.median(pulses, axis=0) if pulses else (0.0, 0.0)
 
     speeds = _printed(_SPEED, texts[0], SPEEDS) or _printed(_SPEED, texts[1], SPEEDS)
+    inferred = speed is None and not speeds
     if speed is not None:
         speed_from = "as given"
     elif speeds:  # averaged beats may be printed faster than the rhythm, never slower
@@ -59,12 +64,12 @@ def scale_of(sheet: Sheet, sheets: list[Sheet], speed: float | None, gain: float
     elif gains:
         gain, gain_from = gains[0], "as printed" + ", the first of several" * (len(gains) > 1)
     elif pulses:
-        standard = USUAL_GAIN * 2 ** round(np.log2(height / USUAL_GAIN))
-        gain = standard if abs(height / standard - 1) < 0.08 else round(height, 1)
+        gain = standard_gain(height) or round(height, 1)
         gain_from = "from the calibration pulse"
     else:
         gain, gain_from = USUAL_GAIN, "assumed (--gain)"
-    return Scale(speed, gain, f"{speed:g} mm/s {speed_from}, {gain:g} mm/mV {gain_from}")
+    note = f"{speed:g} mm/s {speed_from}, {gain:g} mm/mV {gain_from}"
+    return Scale(speed, gain, inferred, note)
 
 
 def _printed(pattern: re.Pattern[str], text: str, limits: tuple[float, float]) -> list[float]:

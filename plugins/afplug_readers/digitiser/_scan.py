@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
-from PIL import Image, ImageChops, ImageOps
+from PIL import Image, ImageChops
 
 from afplug import InputError
 from afplug.base import FloatArray
@@ -14,6 +14,8 @@ from afplug_readers.digitiser import _grid, _ink, _likeness, _tracing
 from afplug_readers.digitiser._limits import MOST_PIXELS
 from afplug_readers.digitiser._pulses import all_without_pulses
 from afplug_readers.digitiser._sheet import (
+    RESCAN,
+    RETAKE,
     NoTraceError,
     Pulse,
     Row,
@@ -29,11 +31,10 @@ THICKEST_PEN, THINNEST_PEN = 1.3, 0.09  # mm; beyond them the grid's squares wer
 MOST_STRETCH = 0.03
 MOST_MISSING = 0.2
 SCRAPS = 0.2  # rows that are a smaller share of the page's lines are not its trace
-RESCAN = "scan it flat, in colour and at 300 dpi, or use the device's own PDF"
 
 
 @dataclass(frozen=True, eq=False)
-class _Traced:
+class Traced:
     rows: list[Row]
     mm: float
     pen: float
@@ -47,41 +48,62 @@ class _Traced:
         return sum(row.width for row in self.rows)
 
 
-def scanned_sheet(page: Image.Image, nominal: float | None, number: int, text: str = "") -> Sheet:
-    """`nominal` is the pixels a millimetre that the file claims, which only a grid bears out."""
-    if min(page.size) < 40 or max(page.size) < 200:
-        raise NoTraceError(f"{page.width} x {page.height} pixels are too few for an ECG; {RESCAN}")
-    if (factor := min(page.size) // AMPLE_PIXELS) > 1:
-        page, nominal = page.reduce(factor), nominal and nominal / factor
-    if np.median(np.asarray(page.reduce(8).convert("L"))) < 90:  # a screen's dark mode
-        page = ImageOps.invert(page)
-    # Any ink shows in the darkest channel, but in the red one a red grid is all but gone.
-    red, green, darkest = page.getchannel("R"), page.getchannel("G"), _darkest(page)
-    darkness = _ink.darkness_of(darkest)
-    angle = _grid.skew(darkness)
-    notes = ["skew corrected"] if abs(angle) >= 0.1 else []
-    if abs(np.radians(angle)) * max(page.size) > 0.7:
-        darkness = _ink.darkness_of(darkest := _straightened(darkest, angle))
-    else:
-        angle = 0.0
-    measured = _measure(darkness, nominal)
-    if (mm := measured or nominal) is None:
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A picture that is taken to be flat, with its skew corrected.
+
+    Attributes:
+        nominal: The pixels a millimetre that the file claims, which only a grid bears out.
+        darkest: Its darkest channel, rotated by `angle` degrees.
+    """
+
+    page: Image.Image
+    nominal: float | None
+    angle: float
+    darkest: Image.Image
+    darkness: _ink.Levels
+
+    @classmethod
+    def of(cls, page: Image.Image, nominal: float | None) -> Scan:
+        if (factor := min(page.size) // AMPLE_PIXELS) > 1:
+            page, nominal = page.reduce(factor), nominal and nominal / factor
+        darkness = _ink.darkness_of(darkest := darkest_channel(page))
+        angle = _grid.skew(darkness)
+        if abs(np.radians(angle)) * max(page.size) > 0.7:
+            darkness = _ink.darkness_of(darkest := _straightened(darkest, angle))
+        else:
+            angle = 0.0
+        return cls(page, nominal, angle, darkest, darkness)
+
+
+def scanned_sheet(scan: Scan, number: int, text: str) -> Sheet:
+    measured = _measure(scan.darkness, scan.nominal)
+    if (mm := measured or scan.nominal) is None:
         raise NoTraceError(f"it shows no ECG grid to take the scale from; {RESCAN}")
-    views = [darkest]
+    # Any ink shows in the darkest channel, but in the red one a red grid is all but gone.
+    views, red, green = [scan.darkest], scan.page.getchannel("R"), scan.page.getchannel("G")
     if _pattern(red) < 0.7 * _pattern(green):
-        views.insert(0, _straightened(red, angle))
-    if (traced := _best_tracing(views, mm)) is None:
+        views.insert(0, _straightened(red, scan.angle))
+    if (traced := best_tracing(views, mm)) is None:
         raise (UntracedError if measured else NoTraceError)(
             f"no ECG trace can be told from its grid, text and hum; if it has one, {RESCAN}"
         )
+    sheet = sheet_of(traced, number, text, advice=RESCAN)
+    ruling = Ruling.SQUARES if measured else Ruling.NONE
+    notes = ["skew corrected"] if abs(scan.angle) >= 0.1 else []
+    return replace(sheet, ruling=ruling, notes=(*notes, *sheet.notes))
+
+
+def sheet_of(traced: Traced, number: int, text: str, *, advice: str) -> Sheet:
     rows, pulses, turned = _upright(traced)
-    if traced.sideways or turned:
-        notes.append("the page was turned upright")
+    if not rows:
+        raise UntracedError(f"it shows calibration pulses, but no ECG trace; {advice}")
+    notes = ["the page was turned upright"] if traced.sideways or turned else []
     if traced.hums:
         notes.append("the trace is a band, as from hum; its middle was taken, which lowers peaks")
     missing = np.concatenate([np.isnan(row.y) for row in rows]).mean()
     if missing > MOST_MISSING:
-        raise InputError(f"{missing:.0%} of the trace is too faint or broken to follow; {RESCAN}")
+        raise InputError(f"{missing:.0%} of the trace is too faint or broken to follow; {advice}")
     sign = -1 if turned else 1
     to_pixels = np.diag([sign * traced.mm, -sign * traced.mm, 1])
     picture = traced.page
@@ -90,7 +112,7 @@ def scanned_sheet(page: Image.Image, nominal: float | None, number: int, text: s
         rows=rows,
         pulses=pulses,
         exact=False,
-        ruling=Ruling.SQUARES if measured else Ruling.NONE,
+        ruling=Ruling.SQUARES,
         picture=lambda: (picture, to_pixels),
         traced=traced.share,
         text=text,
@@ -100,10 +122,10 @@ def scanned_sheet(page: Image.Image, nominal: float | None, number: int, text: s
 
 def grid_millimetre(page: Image.Image, nominal: float) -> float | None:
     """The pixels in a millimetre of a straight page's grid; None without one."""
-    return _measure(_ink.darkness_of(_darkest(page)), nominal)
+    return _measure(_ink.darkness_of(darkest_channel(page)), nominal)
 
 
-def _darkest(page: Image.Image) -> Image.Image:
+def darkest_channel(page: Image.Image) -> Image.Image:
     return reduce(ImageChops.darker, page.split())
 
 
@@ -139,12 +161,13 @@ def _measure(darkness: _ink.Levels, nominal: float | None) -> float | None:
     left, right = (_grid.period(half) for half in np.array_split(profile, 2))
     if left and right and MOST_STRETCH < abs(np.log(left / right)) < 0.17:
         raise UntracedError(
-            f"its squares differ in size, as in a photo taken at an angle; {RESCAN}"
+            f"it was photographed at an angle, and its grid is too unclear to undo that; {RETAKE}"
         )
     return _grid.millimetre(repeat, max(darkness.shape), nominal)
 
 
-def _best_tracing(views: list[Image.Image], mm: float) -> _Traced | None:
+def best_tracing(views: list[Image.Image], mm: float, *, photo: bool = False) -> Traced | None:
+    """Of the first view that shows a trace. In a scan, the pen's width may correct `mm`."""
     if mm < LEAST_PIXELS_A_MM:
         # A small cutting has as few squares as a coarse page has large ones, but a stouter trace.
         cutting = _traced(views[0], 5 * mm, sideways=False) if 5 * mm > LEAST_PIXELS_A_MM else None
@@ -155,38 +178,50 @@ def _best_tracing(views: list[Image.Image], mm: float) -> _Traced | None:
             f"{LEAST_PIXELS_A_MM * 25.4:.0f}; {RESCAN}"
         )
     for view in views:
-        best = _traced(view, mm, sideways=False)
+        best = _traced(view, mm, sideways=False, photo=photo)
         # Traces that run down the page leave only scraps when they are followed across it.
         if not best or max(row.width for row in best.rows) * best.mm < 0.4 * view.width:
-            other = _traced(view.transpose(Image.Transpose.ROTATE_90), mm, sideways=True)
+            turned = view.transpose(Image.Transpose.ROTATE_90)
+            other = _traced(turned, mm, sideways=True, photo=photo)
             best = max(filter(None, (best, other)), key=lambda found: found.length, default=None)
         if best:
             return best
     return None
 
 
-def _traced(view: Image.Image, mm: float, *, sideways: bool, sure: bool = False) -> _Traced | None:
+def _traced(
+    view: Image.Image, mm: float, *, sideways: bool, sure: bool = False, photo: bool = False
+) -> Traced | None:
     darkness = _ink.darkness_of(view)
     strength = _ink.without_grid(darkness, mm)
     ink = _ink.ink_of(strength, darkness, mm)
     if ink.runs_down or not 0 < ink.mask.mean() < 0.25:
         return None
     runs = _tracing.Runs.of(ink.mask, strength, ink.threshold)
-    if not (paths := _tracing.follow(runs, mm)):
+    if photo:
+        runs = runs.with_pale(strength, mm)
+    paths = _tracing.follow(runs, mm)
+    if photo:
+        paths = [path for path in paths if not _tracing.is_crease(runs, path, mm)]
+    if not paths:
         return None
     pen = _tracing.pen_width(runs, paths) / mm
     if pen > THICKEST_PEN:
         pen = min(pen, _tracing.upstroke_width(runs, paths) / mm)
-    if not sure and not THINNEST_PEN < pen < THICKEST_PEN:
+    if not (sure or photo) and not THINNEST_PEN < pen < THICKEST_PEN:
         mm *= 5 if pen > THINNEST_PEN else 0.2
         return _traced(view, mm, sideways=sideways, sure=True) if mm >= LEAST_PIXELS_A_MM else None
-    rows = assembled(_tracing.pieces(runs, paths, mm))
-    share = min(1.0, sum(row.width for row in rows) * mm / max(ink.n_runs, 1))
+    rows = assembled(_tracing.pieces(runs, paths, mm, blurred=photo))
+    n_runs = float(ink.n_runs)
+    if photo and rows:  # creases, and the table beside the page, are not lines that were missed
+        left, right = min(row.left for row in rows) * mm, max(row.right for row in rows) * mm
+        n_runs *= np.mean(~runs.pale & (runs.column >= left) & (runs.column <= right))
+    share = min(1.0, sum(row.width for row in rows) * mm / max(n_runs, 1))
     hums = any(_tracing.is_band(runs.height[path], mm) for path in paths)
-    return _Traced(rows, mm, pen, share, hums, view, sideways) if rows and share > SCRAPS else None
+    return Traced(rows, mm, pen, share, hums, view, sideways) if rows and share > SCRAPS else None
 
 
-def _upright(traced: _Traced) -> tuple[list[Row], list[Pulse], bool]:
+def _upright(traced: Traced) -> tuple[list[Row], list[Pulse], bool]:
     """The rows without their pulses, the pulses, and whether the page was upside down.
 
     Pulses point upwards. Without any, T waves follow their QRS complexes.

@@ -19,6 +19,12 @@ NARROWEST_PIECE = 5.0
 NARROWEST_ROW = 40.0  # anything less is a logo or a letter, unless it is the last of its kind
 WIDEST_FILLED_GAP = 1.2  # a wider one could hide a QRS complex
 OVERLAP = 1.5
+WELL_TRACED = 0.8
+RESCAN = "scan it flat, in colour and at 300 dpi, or use the device's own PDF"
+RETAKE = (
+    "photograph the whole page again, flat, sharp, evenly lit and from straight above, "
+    "or scan it at 300 dpi"
+)
 
 
 class NoTraceError(InputError):
@@ -120,6 +126,8 @@ class Sheet:
         ruling: What the millimetres were measured on.
         picture: Gives the page in grey, and the 3 x 3 matrix from (x, y, 1) to its pixels.
         traced: The share of the page's lines that the rows follow.
+        photo: Whether the page had to be flattened by its grid.
+        cut_off: Whether a row of a photo runs into the edge of the picture.
     """
 
     number: int
@@ -129,6 +137,8 @@ class Sheet:
     ruling: Ruling
     picture: Callable[[], tuple[Image.Image, FloatArray]]
     traced: float = 1.0
+    photo: bool = False
+    cut_off: bool = False
     text: str = ""
     phrases: list[Phrase] = field(default_factory=list)
     notes: tuple[str, ...] = ()

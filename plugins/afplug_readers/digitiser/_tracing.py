@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +15,10 @@ from afplug_readers.digitiser._sheet import NARROWEST_PIECE, NARROWEST_ROW, WIDE
 
 BAND = 45.0  # mm that a trace may stray from its baseline
 LONGEST_LEAP = 6.0  # mm without ink, within one piece
-WIDEST_PEN = 0.55  # mm; more is hum
+WIDEST_PEN = 0.55  # mm; more is hum, or up to as much again is a photo's blur
 THINNEST_HUM, THICKEST_HUM = 2.0, 25.0  # mm; the height of a trace that hum has made a band
 HUM_CYCLE = 0.5  # mm, at 50 Hz and 25 mm/s
+PALE = 0.62  # of the trace's strength
 MOST_RUNS = 60  # in a band's column
 MOST_VAIN_ATTEMPTS = 50  # in a row, or a page of ink without a line would take minutes to refuse
 SKIP_COST, JUMP_COST = 0.7, 1.0  # for a pixel without ink, where a column with ink earns 1
@@ -25,11 +26,15 @@ SKIP_COST, JUMP_COST = 0.7, 1.0  # for a pixel without ink, where a column with 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """The vertical runs of ink, column after column, with their edges to a part of a pixel."""
+    """The vertical runs of ink, column after column, with their edges to a part of a pixel.
+
+    `pale` marks those that are more like a crease or a shadow than like the trace.
+    """
 
     column: IntArray
     top: FloatArray
     bottom: FloatArray
+    pale: Mask
 
     @classmethod
     def of(cls, mask: Mask, strength: Levels, threshold: float) -> Runs:
@@ -41,7 +46,15 @@ class Runs:
             outside = strength[(row + side).clip(0, len(mask) - 1), column]
             return ((inside - threshold) / np.maximum(inside - outside, 1e-3)).clip(0, 1)
 
-        return cls(column, first + 0.5 - beyond(first, -1), last + 0.5 + beyond(last, 1))
+        top, bottom = first + 0.5 - beyond(first, -1), last + 0.5 + beyond(last, 1)
+        return cls(column, top, bottom, np.zeros(len(column), dtype=bool))
+
+    def with_pale(self, strength: Levels, mm: float) -> Runs:
+        """A steep stroke is paler than the rest of its trace, so only short runs count as pale."""
+        rows = np.linspace(self.top, self.bottom, 7).astype(int).clip(0, len(strength) - 1)
+        peak = strength[rows, self.column].max(axis=0)
+        pale = (peak < PALE * np.quantile(peak, 0.8)) & (self.height < 2.5 * mm)
+        return replace(self, pale=pale)
 
     @property
     def middle(self) -> FloatArray:
@@ -71,6 +84,7 @@ def follow(runs: Runs, mm: float) -> list[IntArray]:
         away = np.maximum(runs.top[near] - anchor, anchor - runs.bottom[near]).clip(0) / mm
         reward = np.where(used[near], -0.3, np.maximum(1 - 0.05 * away, 0.1))
         reward += 0.3 * np.minimum(runs.height[near] / (2 * mm), 1)  # not a speck
+        reward[runs.pale[near] & ~used[near]] *= 0.3
         reward[tried[near] & ~used[near]] *= 0.2
         column = runs.column[near]
         path = near[
@@ -79,7 +93,11 @@ def follow(runs: Runs, mm: float) -> list[IntArray]:
         fresh = ~tried[path]
         if fresh.sum() < NARROWEST_PIECE * mm:
             tried |= np.abs(middle - anchor) < 2 * mm
-        elif fresh.mean() > 0.6 and _is_line(runs, path, near[~used[near]], mm):
+        elif (fresh & ~runs.pale[path]).mean() > 0.6 and _is_line(
+            runs, path, near[~used[near]], mm
+        ):
+            dark = np.flatnonzero(~runs.pale[path])
+            path = path[dark[0] : dark[-1] + 1]
             paths.append(_without_strays(path, runs.column[path], mm))
             used[path], last_find = True, attempt
         tried[path] = True
@@ -102,11 +120,18 @@ def upstroke_width(runs: Runs, paths: list[IntArray]) -> float:
     return float(np.quantile(edges[1::2] - edges[::2], 0.25))
 
 
+def is_crease(runs: Runs, path: IntArray, mm: float) -> bool:
+    """Whether a path runs steadily up or down the page, where a trace returns to its baseline."""
+    quarters = np.array([np.median(part) for part in np.array_split(runs.middle[path], 4)])
+    steps = np.diff(quarters) * np.sign(quarters[-1] - quarters[0])
+    return bool(steps.min() > max(2 * mm, 0.3 * len(path) / 4))
+
+
 def is_band(heights: FloatArray, mm: float) -> bool:
     return bool(np.median(heights) > THINNEST_HUM * mm)
 
 
-def pieces(runs: Runs, paths: list[IntArray], mm: float) -> list[Row]:
+def pieces(runs: Runs, paths: list[IntArray], mm: float, *, blurred: bool) -> list[Row]:
     """The middle line of each path's ink, in mm from the top left corner."""
     pen, heights = pen_width(runs, paths), runs.height
     short = 2 * NARROWEST_ROW * mm  # and thick: a word that blur has run together
@@ -133,7 +158,7 @@ def pieces(runs: Runs, paths: list[IntArray], mm: float) -> list[Row]:
         if is_band(bottom - top, mm):
             y = _centre_of_band(top, bottom, mm)
         else:
-            y = _centre(top, bottom, min(pen, WIDEST_PEN * mm))
+            y = _centre(top, bottom, min(pen, WIDEST_PEN * mm * (2 if blurred else 1)))
         breaks = np.flatnonzero(np.diff(column) > 1)
         for before, after in zip(column[breaks], column[breaks + 1], strict=True):
             if after - before > WIDEST_FILLED_GAP * mm:

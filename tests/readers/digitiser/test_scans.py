@@ -34,6 +34,7 @@ def picture(strip, tmp_path_factory):
 def test_a_scan_keeps_shape_and_intervals(read, strip, layout, dpi, skew):
     recording = read(scan_of(layout(*strip), dpi, skew))
     assert_faithful(recording, strip[0]["I"], 300, 0.95)
+    assert not any("photo" in note for note in recording.notes)
     lag = aligned(recording, strip[0]["I"], 300)[1]
     true_beats = afplug.Recording.from_ecg(strip[0]["I"], 300).beats
     assert rr_errors(recording.beats - lag, true_beats).max() < 0.010
@@ -125,11 +126,13 @@ def test_a_coarse_picture_is_refused(read, picture):
         read(saved(picture.reduce(3)))
 
 
-def test_a_photo_at_an_angle_is_refused(read, picture):
+def test_a_slanted_picture_is_flattened(read, strip, picture):
     slant = (1, 0, 0, 0, 1, 0, 4e-5, 0)
-    photo = picture.transform(picture.size, Image.Transform.PERSPECTIVE, slant, fillcolor="white")
-    with pytest.raises(afplug.InputError, match="scan it flat"):
-        read(saved(photo))
+    size = picture.width + 200, picture.height + 100
+    photo = picture.transform(
+        size, Image.Transform.PERSPECTIVE, slant, Image.Resampling.BICUBIC, fillcolor="white"
+    )
+    assert_faithful(read(saved(photo)), strip[0]["I"], 300, 0.95)
 
 
 def humming(path, millivolts, hertz, seconds=20):
