@@ -14,6 +14,7 @@ from afplug.base._contract import BEAT_TYPES, Finding
 from afplug.detection._episodes import Episode
 from afplug.detection._findings import TACHYCARDIA
 from afplug.detection._lead_switching import LeadSpan
+from afplug.detection._waveform import oscillation_rate
 from afplug.recording import _spans
 from afplug.recording._recording import Recording
 
@@ -74,6 +75,9 @@ class Detection:
     @property
     def heart_rate(self) -> float | None:
         """Mean beats a minute, pauses included; None without a single interval."""
+        for finding in self.findings:
+            if finding.kind == "tachycardia" and finding.duration >= self.recording.duration:
+                return self._rate_in(finding)
         rr = self.recording.rr
         rejected = _spans.union(self.chaotic, self.not_ecg)
         pauses = _spans.merge(self._spans_of("pause"))
@@ -134,21 +138,25 @@ class Detection:
     def _spans_of(self, kind: str) -> FloatArray:
         return _spans.as_spans([(own.start, own.end) for own in self.findings if own.kind == kind])
 
-    def _described(self, finding: Finding) -> dict[str, Any]:
+    def _rate_in(self, finding: Finding) -> float | None:
         edges = finding.start - _spans.TOLERANCE, finding.end + _spans.TOLERANCE
         beats = self.beats[slice(*np.searchsorted(self.beats, edges))]
         seconds = np.diff(beats)
         if finding.kind != "bradycardia":  # whose gaps are pauses
             whole = _spans.overlap(self.recording.gaps, beats[:-1], beats[1:]) < _spans.TOLERANCE
             seconds = seconds[whole]
-        rate = round(float(60 / seconds.mean()), 1) if len(seconds) else None
-        if finding.kind == "tachycardia" and rate and rate < TACHYCARDIA:
-            rate = None  # the signal showed it, and beats were missed
+        rate = float(60 / seconds.mean()) if len(seconds) else None
+        if finding.kind == "tachycardia" and (rate or 0) < TACHYCARDIA:  # beats were missed
+            return oscillation_rate(self.recording, (finding.start + finding.end) / 2) or rate
+        return rate
+
+    def _described(self, finding: Finding) -> dict[str, Any]:
+        rate = self._rate_in(finding)
         return {
             "kind": finding.kind,
             "start": round(finding.start, 3),
             "end": round(finding.end, 3),
-            "heart_rate": rate,
+            "heart_rate": rate and round(rate, 1),
             "start_time": clock(self.recording.start_time, finding.start),
             "end_time": clock(self.recording.start_time, finding.end),
         }

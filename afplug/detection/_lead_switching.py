@@ -139,7 +139,7 @@ def _spliced(recording: Recording, sources: list[_Source]) -> Analysis:
             given_types.append(given[kept])
     beats, order = np.unique(np.concatenate(times), return_index=True)
     labels = np.concatenate(given_types)[order] if given_types else None
-    pieces = [(*span, source.lead) for source in sources for span in source.spans.tolist()]
+    pieces = [(a, b, source.lead) for source in sources for a, b in source.spans.tolist()]
     spliced = replace(
         recording,
         _source=_SplicedSignal.of(recording, sorted(pieces, key=lambda piece: piece[0])),

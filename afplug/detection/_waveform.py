@@ -104,6 +104,17 @@ def check_waveform(recording: Recording, suspect: FloatArray) -> Waveforms:
     return Waveforms(chaotic_spans, _spans.difference(not_ecg_spans, chaotic_spans), fast_spans)
 
 
+def oscillation_rate(recording: Recording, time: float) -> float | None:
+    """The waves a minute around `time`, for a fast oscillation whose beats were not found."""
+    signal, fs = recording._source, recording.fs
+    if signal is None or fs is None or recording.duration < SHORTEST:
+        return None
+    size = min(len(signal), round(WINDOW * fs))
+    first = np.clip([round(time * fs) - size // 2], 0, len(signal) - size)
+    period = float(_measure(*_windows(signal, fs, first, size)).period[0])
+    return 60 / period if TACHYCARDIA_PERIODS[0] < period < TACHYCARDIA_PERIODS[1] else None
+
+
 def _probes(start: FloatArray, end: FloatArray, suspect: FloatArray) -> IntArray:
     """The windows to measure first."""
     index = np.arange(len(start))

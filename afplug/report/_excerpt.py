@@ -69,6 +69,6 @@ def _mark_beats(
         _style.write(axes, place, top - 3.3, LETTERS[own], **style)
     broken = _spans.overlap(found.recording.gaps, beats[:-1], beats[1:]) > _spans.TOLERANCE
     for left, right, seconds, gap in zip(x, x[1:], np.diff(beats), broken, strict=False):
-        if not gap and right - left > 6:
+        if not gap and right - left > (8 if lettered.any() else 6):
             label = f"{1000 * seconds:.0f}"
             _style.write(axes, (left + right) / 2, top - 3.2, label, ha="center", fontsize=6.5)

@@ -63,8 +63,10 @@ def test_each_recording_gets_its_outputs():
     result = run(
         *("detect", "af.txt", "sinus.txt", "--plot", "{name}.png", "--report", "{name}.html"),
         *("--episodes", "{name}.csv", "--annotations", "{name}.af", "--summary", "all.csv"),
+        *("--findings", "{name}-findings.csv"),
     )
     assert result.exit_code == 0
+    assert Path("sinus-findings.csv").read_text().startswith("finding,kind,start,")
     assert Path("af.png").read_bytes().startswith(b"\x89PNG")
     assert "<html" in Path("sinus.html").read_text()
     assert len(Path("af.csv").read_text().splitlines()) == 2

@@ -128,6 +128,7 @@ def test_ventricular_tachycardia_is_never_a_bare_no_af(width):
     strip, holter = detect(fast[: 10 * FS]), detect(np.r_[normal, fast, normal])
     assert spans(strip, "tachycardia") == [(0, 10)]
     assert "tachycardia" in repr(strip)
+    assert strip.heart_rate == pytest.approx(200, abs=5)
     assert spans(holter, "tachycardia") == [pytest.approx((100, 140), abs=5)]
 
 
