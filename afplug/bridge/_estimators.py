@@ -193,7 +193,7 @@ def _instances(panel: Any) -> dict[Any, Any]:
 def _segments(panel: Iterable[Any], estimator: Any) -> list[Any]:
     series = [np.asarray(instance, dtype=np.float64).ravel() for instance in panel]
     inner = list(parts(estimator))
-    if not any(isinstance(part, RRFeatures) for part in inner):
+    if not any(isinstance(part, RRFeatures | Detector) for part in inner):  # af_net is the latter
         return series
     if rates := [part.fs for part in inner if getattr(part, "fs", None)]:
         # RR and ECG families side by side: the former need the beats of the latter's signal.

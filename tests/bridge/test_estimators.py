@@ -3,6 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline, make_union
 from sktime.classification.model_selection import TSCGridSearchCV
@@ -119,6 +120,19 @@ def test_an_sktime_model_detects():
             afplug.detect(paroxysm(), model=model)
         found = afplug.detect(paroxysm(), model=model.fit(X, y))
         assert found.burden == pytest.approx(150 / 400, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "model", [make("af_net"), make_pipeline(make("embedding"), make("knn"))], ids=["net", "rows"]
+)
+def test_the_pretrained_networks_work_in_sktime(model):
+    X, y, rr = panel(seconds=30)
+    expected = clone(model).fit(rr, y).predict_proba(rr)
+    wrapped = to_sktime(model).fit(X, y)
+    np.testing.assert_allclose(wrapped.predict_proba(X), expected)
+    padded = np.array([np.pad(s, (0, 99 - len(s))) for s in rr])[:, None]
+    with pytest.warns(InputWarning, match="no RR intervals"):
+        np.testing.assert_allclose(wrapped.predict_proba(padded), expected)
 
 
 def test_wrong_input_is_explained():

@@ -177,6 +177,8 @@ def test_an_sktime_classifier_gets_the_signal_that_it_can_take():
         ({"tasks": "afdb"}, "no task 'afdb'; the tasks are rr-windows"),
         ({"tasks": []}, "one task or more"),
         ({"tasks": Task("odd", list, metric="mcc")}, "the metric is one of"),
+        ({"tasks": Task("odd", lambda: small().load()[:3])}, "X, y, groups and folds"),
+        ({"tasks": Task("odd", lambda: small().load(), score=print)}, "must give Recordings"),
         ({"pipelines": {"family": make("dsa")}}, "cannot predict"),
         ({"baselines": False}, "no pipelines"),
     ],

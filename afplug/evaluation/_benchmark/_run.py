@@ -112,10 +112,11 @@ def _run_task(
 ) -> dict[Any, pd.DataFrame | str]:
     """Each model's predictions (or scores, for a task with its own), or why there are none."""
     try:
-        data = task.load()
-        digest = data_digest(data) if task.score else data_digest(*data)
+        data = list(task.load())
     except InputError as error:
         return dict.fromkeys(models, f"no data: {error}")
+    _check_data(task, data)
+    digest = data_digest(data) if task.score else data_digest(*data)
     outcomes: dict[Any, pd.DataFrame | str] = {}
     for name, model in models.items():
         if progress:
@@ -128,6 +129,14 @@ def _run_task(
         except Exception as error:  # one model's fault must not cost the others' results
             outcomes[name] = f"{type(error).__name__}: {error}"
     return outcomes
+
+
+def _check_data(task: Task, data: list[Any]) -> None:
+    if task.score:
+        if not data or not all(isinstance(recording, Recording) for recording in data):
+            raise InputError(f"{task.name}: with score=, load must give Recordings")
+    elif len(data) != 4 or {np.shape(column) for column in data[1:]} != {(len(data[0]),)}:
+        raise InputError(f"{task.name}: load must give X, y, groups and folds, all equally long")
 
 
 def _run_model(task: Task, name: Any, model: Any, data: Any, n_jobs: int | None) -> pd.DataFrame:
