@@ -23,6 +23,7 @@ def test_the_code_runs(page, needs_data, tmp_path, monkeypatch, request):
     if needs_data:
         request.getfixturevalue("data")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("AFPLUG_CACHE", str(tmp_path))
     namespace = {"__name__": "__main__"}
     for _, title, code in BLOCK.findall(page.read_text("utf-8")):
         if needs_data or "needs data" not in title:

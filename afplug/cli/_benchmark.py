@@ -135,7 +135,7 @@ def _print_ranking(table: pd.DataFrame) -> None:
             print(f"  not run: {printable(rows['reason'].iloc[0])}\n")
             continue
         best = max(rows["best"])
-        print(f"  {'':<{width}}  {task.metric.upper():<21}{f'less {best}' * bool(best)}".rstrip())
+        print(f"  {'':<{width}}  {task.metric.upper():<21}{f'minus {best}' * bool(best)}".rstrip())
         for row in rows.sort_values("value", ascending=False, kind="stable").to_dict("records"):
             mark = " " if row["built_in"] else ">"
             print(f"{mark} {printable(row['pipeline']):<{width}}  {_scores(row)}".rstrip())

@@ -91,7 +91,7 @@ def _ecg(segment: Any, fs: float | None) -> FloatArray:
     if segment.fs is None:
         raise InputError("it has beats only; load it with its ECG, or use its RR intervals")
     # Looking for gaps means finding beats, which an ECG that is whole can do without.
-    whole = segment._is_finite and not len(segment._known()[1])
+    whole = segment._is_finite and not np.size(segment._given_gaps)
     run = segment if whole else segment._longest_run
     if run is None or run.ecg is None:
         return np.empty(0)

@@ -1,6 +1,9 @@
 from .apple_watch import AppleWatchReader as AppleWatchReader
 from .digitiser import Digitiser as Digitiser
 from .edf import EDFReader as EDFReader
+from .fit import FITReader as FITReader
+from .hospital import HospitalReader as HospitalReader
+from .in_memory import InMemoryReader as InMemoryReader
 from .ishne import ISHNEReader as ISHNEReader
 from .kardia import KardiaReader as KardiaReader
 from .matlab import MatlabReader as MatlabReader

@@ -52,6 +52,8 @@ class OpenECG:
     where the package itself says AF.
     """
 
+    uses_beats = False
+
     def __init__(self, version):
         self.version = version
 
@@ -105,7 +107,7 @@ def section(task, rows):
     ranked = rows[(rows.metric == metric) & (rows.reason == "")].set_index("pipeline")
     values = rows.pivot(index="pipeline", columns="metric", values="value")
     others = [name for name in HEADINGS if name != metric]
-    columns = [HEADINGS[metric], f"less {ranked.best.iloc[0]}", *map(HEADINGS.get, others), "seen"]
+    columns = [HEADINGS[metric], f"minus {ranked.best.iloc[0]}", *map(HEADINGS.get, others), "seen"]
     lines = [
         f"## {task}, version {rows.version.iloc[0]}\n",
         f"| | {' | '.join(columns)} |",

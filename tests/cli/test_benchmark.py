@@ -27,7 +27,7 @@ def test_a_family_is_ranked_and_drawn(tmp_path):
     assert result.exit_code == 0, result.output
     assert result.stdout.count("not run: no data") == 6
     ranking = result.stdout.partition("simulated (version 1, quick)")[2].splitlines()
-    assert ranking[1].split() == ["F1", "less", "pretrained"]
+    assert ranking[1].split() == ["F1", "minus", "pretrained"]
     assert ranking[2].startswith("  pretrained")
     assert ranking[3].startswith("> srqa > logistic")
     assert (tmp_path / "scores.png").read_bytes().startswith(b"\x89PNG")

@@ -136,6 +136,17 @@ def test_a_rerun_or_an_interrupted_run_costs_only_what_is_new(tmp_path):
         assert fits(pipeline(), small(), cache=tmp_path / "file") == 3
 
 
+@pytest.mark.parametrize(("uses_beats", "results"), [(True, 2), (False, 1)])
+def test_other_beats_rerun_only_the_models_that_use_them(uses_beats, results, tmp_path):
+    strips = [afplug.simulate(10, seed=seed) for seed in range(2)]
+    detector = Always()
+    detector.uses_beats = uses_beats
+    for X in (strips, [strip.with_beats(strip.beats[1:]) for strip in strips]):
+        task = Task("strips", lambda X=X: (X, [0, 1], ["a", "b"], [0, 1]))
+        benchmark(detector, tasks=task, baselines=False)
+    assert len(list((tmp_path / "benchmark").iterdir())) == results
+
+
 def test_what_cannot_run_is_listed_with_its_reason():
     models = {"ecg": pipeline("wavelet"), "faulty": pipeline(C=7), "detector": Always()}
     table = benchmark(models | {"fine": pipeline()}, tasks=small(prognostic=True), baselines=False)

@@ -37,21 +37,21 @@ def model_digest(model: Any) -> str | None:
         return None
 
 
-def data_digest(segments: Iterable[Any], *labels: Any) -> str:
+def data_digest(segments: Iterable[Any], *labels: Any, beats: bool = True) -> str:
     """Of the samples, beats and labels. The beats stand for the detector that found them."""
     digest = hashlib.sha256(repr([np.asarray(column).tolist() for column in labels]).encode())
     for segment in segments:
-        for array in _arrays(segment):
+        for array in _arrays(segment, beats):
             digest.update(repr(np.shape(array)).encode() + np.asarray(array).tobytes())
     return digest.hexdigest()
 
 
-def _arrays(segment: Any) -> Iterator[Any]:
+def _arrays(segment: Any, beats: bool) -> Iterator[Any]:
     if not isinstance(segment, Recording):
         yield np.asarray(segment, dtype=np.float64)
         return
     yield repr([segment.subject, segment.fs, segment.duration, segment.rhythms])
-    yield from (segment.beats, segment.gaps)
+    yield from (segment.beats, segment.gaps) if beats else (segment._given_gaps,)
     if (source := segment._source) is not None:
         for start in range(0, len(source), BLOCK):
             yield source.read(start, min(start + BLOCK, len(source)))

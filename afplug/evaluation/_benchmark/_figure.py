@@ -96,7 +96,7 @@ def _draw_panel(axes: Axes, task: Any, rows: pd.DataFrame, names: list[Any], own
     lowest = np.floor(10 * np.nanmin(scored[["value", "low"]].to_numpy(dtype=float))) / 10
     lowest = min(lowest, 0.9)
     pad = 0.04 * (1 - lowest)
-    axes.set(xlim=(lowest - pad, 1 + pad), ylim=(len(names) - 0.5, -0.7), yticklabels=[])
+    axes.set(xlim=(lowest - pad, 1 + pad), ylim=(len(names) - 0.5, -0.8), yticklabels=[])
     axes.set_yticks(range(len(names)))
     axes.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
     axes.xaxis.labelpad = 1
@@ -124,7 +124,7 @@ def _draw_panel(axes: Axes, task: Any, rows: pd.DataFrame, names: list[Any], own
         if row["pipeline"] in own and not np.isnan(row.get("difference", np.nan)):
             paired = "{difference:+.3f} ({difference_low:+.3f} to {difference_high:+.3f})"
             text = paired.format(**row).replace("-", "−")
-            _style.write(axes, 0, y - 0.17, text, transform=across, color=colour, size=7)
+            _style.write(axes, 0, y - 0.25, text, transform=across, color=colour, size=7)
         if is_best:
             axes.axvline(row["value"], color=_style.MUTED, linewidth=0.8, linestyle=":", zorder=1)
 

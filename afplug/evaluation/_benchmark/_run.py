@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -116,13 +116,15 @@ def _run_task(
     except InputError as error:
         return dict.fromkeys(models, f"no data: {error}")
     _check_data(task, data)
-    digest = data_digest(data) if task.score else data_digest(*data)
+    digest = lru_cache(partial(data_digest, *([data] if task.score else data)))
     outcomes: dict[Any, pd.DataFrame | str] = {}
     for name, model in models.items():
         if progress:
             print(printable(f"{task.name}: {name}"), file=sys.stderr, flush=True)
-        key = [task.name, task.version, digest, digests[name]]
         try:
+            on_ecg = not task.score and _signal_for(model, data[0])
+            uses_beats = getattr(model, "uses_beats", not on_ecg)
+            key = [task.name, task.version, digest(beats=uses_beats), digests[name]]
             outcomes[name] = results.get(key, partial(_run_model, task, name, model, data, n_jobs))
         except (InputError, PluginError) as error:
             outcomes[name] = str(error)
