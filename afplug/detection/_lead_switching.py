@@ -79,6 +79,12 @@ def with_other_leads(own: Analysis, detector: Detector) -> tuple[Analysis, list[
     return sources[0].analysis if len(used) == 1 else _spliced(recording, sources), used
 
 
+def unspliced(recording: Recording) -> Recording:
+    """A result's recording with all its leads, which one that changes lead no longer has."""
+    source = recording._source
+    return source.leads[0] if isinstance(source, _SplicedSignal) else recording
+
+
 def _name(recording: Recording) -> tuple[str, ...]:
     """That of its own lead; none without an ECG."""
     return recording.leads[recording._leads.current if recording._leads else 0 :][:1]

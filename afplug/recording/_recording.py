@@ -60,6 +60,7 @@ class Recording:
     rhythms: tuple[Rhythm, ...] = ()
     notes: tuple[str, ...] = ()
     _origin: Path | None = None  # the file that it was read from, never to be overwritten
+    _offset: float = 0.0  # where a slice starts in that file, in seconds
     _source: Signal | None = None
     _given_beats: BeatSeries | None = None
     _given_gaps: ArrayLike = ()
@@ -330,6 +331,7 @@ class Recording:
                 for r in self.rhythms
                 if r.end > start and r.start < end
             ),
+            _offset=self._offset + float(origin),
             _source=source,
             _unscanned=unscanned,
             _given_beats=beats,
