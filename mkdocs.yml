@@ -50,6 +50,7 @@ nav:
       - formats.md
       - digitiser.md
       - outputs.md
+      - review.md
       - cohorts.md
       - Model card: model-card.md
   - For research:

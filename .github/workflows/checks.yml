@@ -25,4 +25,9 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
+      - uses: actions/setup-node@v4  # to lint the review page's script
+        with:
+          node-version: 20
+      - name: Chromium, for the review page's tests
+        run: command -v chromium || { sudo apt-get update && sudo apt-get install -y chromium; }
       - run: bash .ci/${{ matrix.script }}

@@ -53,6 +53,9 @@ def detect(
     ] = None,
     plot: Plot = None,
     report: Report = None,
+    review: Annotated[
+        Path | None, option("Write a page to correct the result and save labels.", "OUT.html")
+    ] = None,
     episodes: Annotated[Path | None, option("Write the episodes as a table.", "OUT.csv")] = None,
     findings: Annotated[Path | None, option("Write the findings as a table.", "OUT.csv")] = None,
     annotations: Annotated[Path | None, option("Write WFDB rhythm annotations.", "OUT.af")] = None,
@@ -89,6 +92,7 @@ def detect(
             episodes=_absolute(episodes),
             findings=_absolute(findings),
             annotations=_absolute(annotations),
+            review=_absolute(review),
         )
         outputs = outputs.for_files(recordings)
         inputs = recordings + ([Path(model)] if model else [])

@@ -26,7 +26,9 @@ class Outputs:
     episodes: Path | None = None
     annotations: Path | None = None
     findings: Path | None = None
+    review: Path | None = None
     names: Mapping[Path, str] = field(default_factory=dict)  # where the plain one would not do
+    in_labels: Mapping[Path, str] = field(default_factory=dict)  # likewise, for a review's table
 
     def for_files(self, files: list[Path]) -> Outputs:
         """Checked, and with their folders and suffixes in the names of files that share one."""
@@ -35,7 +37,11 @@ class Outputs:
         if not self._asked() or not (alike := [file for file in files if counts[_stem(file)] > 1]):
             return self
         names = _distinct_names([file.absolute() for file in alike])
-        return replace(self, names=dict(zip(alike, names, strict=True)))
+        counts = Counter(file.name for file in alike)
+        same = [file for file in alike if counts[file.name] > 1]
+        paths = map("/".join, _below_shared([file.absolute() for file in same])) if same else ()
+        in_labels = dict(zip(same, paths, strict=True))
+        return replace(self, names=dict(zip(alike, names, strict=True)), in_labels=in_labels)
 
     def check(self, n_files: int) -> None:
         for option, template in self._asked().items():
@@ -58,17 +64,24 @@ class Outputs:
         from afplug import report
 
         for option, path in self.paths(file).items():
-            getattr(report, "write_html" if option == "report" else f"write_{option}")(found, path)
+            write = getattr(report, "write_html" if option == "report" else f"write_{option}")
+            named = {"file": self.in_labels.get(file, file.name)} if option == "review" else {}
+            write(found, path, **named)
 
     def _asked(self) -> dict[str, Path]:
         return {option: path for option, path in vars(self).items() if isinstance(path, Path)}
 
 
 def _distinct_names(files: Sequence[PurePath]) -> list[str]:
+    joined = ("-".join(parts).lstrip("\\/") for parts in _below_shared(files))
+    return [re.sub(r"[:\\/]+-?|\.", "-", name) for name in joined]
+
+
+def _below_shared(files: Sequence[PurePath]) -> list[tuple[str, ...]]:
     """Each absolute path below the folder that all share. Paths on two drives share none."""
     shared = (top for top in files[0].parents if all(top in file.parents for file in files))
     depth = len(next(shared, PurePath()).parts)
-    return [re.sub(r"[:\\/]+-?|\.", "-", "-".join(f.parts[depth:]).lstrip("\\/")) for f in files]
+    return [file.parts[depth:] for file in files]
 
 
 def _stem(file: Path) -> str:
