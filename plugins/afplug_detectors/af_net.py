@@ -37,7 +37,8 @@ class AFNet(ClassifierMixin, BaseEstimator):
             map log-odds to probability, with the shipped ones as a prior, so that few labels move
             them little. "weights" first fine-tunes the networks, which needs the extra `cnn` in
             `fit` only. A penalty holds the weights near the shipped ones, and a quarter of the
-            subjects are held out: a network changes only if it clearly does better on them.
+            subjects are held out: a network changes only if it clearly does better on them, so
+            this needs four subjects or more.
         use_ecg: False to go by the beats alone, even where there is an ECG.
         fs: The sampling rate in hertz if plain arrays are ECGs. Without it they are RR intervals.
         af_label: Which of the two labels means AF. By default 1, True, "AF", "AFIB" or "A".

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import stats
 
 from afplug import InputWarning, Recording
 from afplug.base import FloatArray
@@ -17,7 +18,10 @@ from afplug_detectors._model import Model, sigmoid
 from afplug_detectors.training.fitting import Example, Schedule, train
 
 HELD_OUT_SHARE = 0.25
-PATIENCE = 5  # epochs
+MIN_SUBJECTS = 4  # so that two are held out, and their gain has a standard error
+CONFIDENCE = 0.9
+MIN_GAIN = 0.01  # nats a beat: less comes from mere confidence on beats that were right anyway
+PATIENCE = 5  # epochs without a lower loss
 LONGEST = 448  # intervals in an example
 MAX_BEATS = 1_000_000  # whose features are kept in memory: about 1 GB from ECGs
 BEATS_PER_EPOCH = 100_000
@@ -42,10 +46,10 @@ def fine_tune(
     for name, found in examples.items():
         training = [example for subject, example in found if subject not in held_out]
         validation = [pair for pair in found if pair[0] in held_out]
-        if not (training and validation):
+        if not training or len({subject for subject, _ in validation}) < 2:
             warnings.warn(
-                "fine-tuning needs readable segments of two or more subjects, to hold some out; "
-                "only the calibration is fitted",
+                f"fine-tuning needs readable segments of {MIN_SUBJECTS} or more subjects, to hold "
+                "some out; only the calibration is fitted",
                 InputWarning,
                 stacklevel=4,
             )
@@ -99,7 +103,7 @@ def _best_epoch(
     max_epochs: int,
     seed: int,
 ) -> tuple[Network, int]:
-    """The best network on the held-out subjects, if it beats `start` by a standard error."""
+    """The best network on the held-out subjects, if a t test says that it beats `start`."""
     mean_length = np.mean([example.labels.shape[1] for example in training])
     size = min(len(training), int(BEATS_PER_EPOCH / mean_length))
 
@@ -107,13 +111,15 @@ def _best_epoch(
         return [training[k] for k in rng.choice(len(training), size, replace=False)]
 
     before = _loss_by_subject(start, validation)
-    best, best_epoch, best_gain = start, 0, 0.0
+    critical_t = stats.t.ppf(CONFIDENCE, len(before) - 1)
+    best, best_epoch, highest, highest_epoch = start, 0, -np.inf, 0
     for epoch, network in enumerate(train(sample, start, SCHEDULE, max_epochs, seed), 1):
         gains = before - _loss_by_subject(network, validation)
-        error = gains.std(ddof=1) / np.sqrt(len(gains)) if len(gains) > 1 else 0.0
-        if gains.mean() > max(best_gain, error):
-            best, best_epoch, best_gain = network, epoch, gains.mean()
-        elif epoch - best_epoch >= PATIENCE:
+        if gains.mean() > highest:
+            highest, highest_epoch = gains.mean(), epoch
+            if highest - critical_t * stats.sem(gains) > MIN_GAIN:
+                best, best_epoch = network, epoch
+        elif epoch - highest_epoch >= PATIENCE:
             break
     return best, best_epoch
 
