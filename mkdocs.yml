@@ -50,15 +50,16 @@ nav:
       - formats.md
       - digitiser.md
       - outputs.md
-      - review.md
       - cohorts.md
       - Model card: model-card.md
+  - With labels:
+      - review.md
+      - training.md
   - For research:
       - recordings.md
       - features.md
       - classifiers.md
       - sktime.md
-      - training.md
       - own-models.md
       - datasets.md
       - evaluation.md
@@ -73,3 +74,4 @@ nav:
       - plugins.md
       - api.md
       - performance.md
+      - changelog.md
