@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 
 QUICK = bool(os.environ.get("AFPLUG_QUICK"))  # only a check that the cells run
@@ -31,6 +32,18 @@ def printed(name: str, keys: int = 1) -> pd.DataFrame:
     """A table as its authors printed it, indexed by its first `keys` columns."""
     path = Path(__file__).with_name("printed") / f"{name}.csv"
     return pd.read_csv(path, comment="#", index_col=list(range(keys)))
+
+
+def numbers(lists: pd.Series) -> pd.DataFrame:
+    """A stored column of lists, such as "1 2 3", with a column for each place."""
+    return lists.str.split(expand=True).astype(np.float64)
+
+
+def steps(values: Mapping[str, float], name: str = "accuracy (%)") -> pd.DataFrame:
+    """Figures that follow one from another, each with its change from the row above."""
+    column = pd.Series(values).round(1)
+    change = column.diff().map("{:+.1f}".format, na_action="ignore").fillna("")
+    return pd.DataFrame({name: column, "change": change})
 
 
 def side_by_side(tables: Mapping[str, pd.DataFrame], digits: int = 1) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""The data, protocols and long runs behind the notebooks: one module a paper."""
