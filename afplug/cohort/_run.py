@@ -40,7 +40,7 @@ def detect_many(
     min_duration: float = 0.0,
     **read_options: Any,
 ) -> list[Row]:
-    """Run `detect` on many files. A bad one costs its own row only.
+    """Run `detect` on many files. If one cannot be read, the others still are.
 
     The work goes through joblib, so `joblib.parallel_config(backend="dask")` sends it to a
     cluster. Workers are handed paths, and have to see the same files.

@@ -49,7 +49,7 @@ def load(
         download: False to use the cache as it is.
 
     Raises:
-        InputError: If it is neither there nor to be had. The message says what to fetch by hand.
+        InputError: If it is not on disk and cannot be downloaded. The message says what to fetch.
     """
     if not is_installed(name, "datasets"):
         raise InputError(f"there is no database {name!r}; the databases are {', '.join(_names())}")

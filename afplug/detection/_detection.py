@@ -33,7 +33,7 @@ class Detection:
         reason: Why it is unreadable; otherwise None.
         episodes: The AF episodes, in order.
         burden: The share of readable time in AF, from 0 to 1.
-        unreadable: Starts and ends of the time that could not be judged. Shape (n, 2).
+        unreadable: Starts and ends of the time that could not be classified. Shape (n, 2).
         timeline: The probability of AF over time.
         threshold: The probability from which a span counted as AF.
         recording: What was analysed, with its beats. Where another lead took over, its signal
@@ -90,7 +90,7 @@ class Detection:
 
     @property
     def readable_seconds(self) -> float:
-        """The time that could be judged."""
+        """The duration without the unreadable time."""
         lost = float((self.unreadable[:, 1] - self.unreadable[:, 0]).sum())
         return max(0.0, self.recording.duration - lost)
 

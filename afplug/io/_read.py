@@ -47,7 +47,7 @@ def read(
     reader: str | Reader | None = None,
     **options: Any,
 ) -> Recording:
-    """Read a recording. The format is told from the content, not from the suffix.
+    """Read a recording. The format is recognised from the content, not from the suffix.
 
     Args:
         path: The file, which may be a zip or gzip file. For a WFDB record, its header, or its name

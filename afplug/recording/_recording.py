@@ -90,7 +90,7 @@ class Recording:
         prefer: str | None = None,
         **details: Unpack[Details],
     ) -> Recording:
-        """From simultaneous leads by name, each as `from_ecg` takes it, at one rate or one each.
+        """From a dict of simultaneous leads by name. `fs` is one rate, or one for each lead.
 
         It is a recording of the lead `prefer`, or else of the first. Where that is unreadable,
         `afplug.detect` uses another. With `lead=` it is a recording of that lead, as `with_lead`
@@ -132,8 +132,8 @@ class Recording:
     ) -> Recording:
         """From beat times in seconds or, given `fs`, in samples.
 
-        `types` has a WFDB symbol a beat, such as "N" or "V". The recording ends at its last beat,
-        unless `duration` is longer.
+        `types` has a WFDB symbol for each beat, such as "N" or "V". The recording ends at its
+        last beat, unless `duration` is longer.
         """
         beats = BeatSeries.from_positions(times, fs, types)
         if not len(beats.times):

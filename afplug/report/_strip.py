@@ -28,7 +28,7 @@ def draw_strip(
     gain: float | None = None,
     dpi: float = 300.0,
 ) -> None:
-    """Print an ECG to scale on ECG paper, in rows of 250 mm that run on. `afplug.read` reads it.
+    """Print an ECG to scale on ECG paper, in continuous rows of 250 mm. `afplug.read` reads it.
 
     Args:
         recording: At most 360 rows, which is an hour at 25 mm/s. Take a `slice` of a longer one.

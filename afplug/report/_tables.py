@@ -70,7 +70,7 @@ SUMMARY_COLUMNS = (
 
 
 def write_episodes(found: Detection, path: str | os.PathLike[str]) -> None:
-    """Write a CSV row an episode: seconds from the start, and clock times where there are any."""
+    """Write a CSV row for each episode, with seconds from the start and any clock times."""
     rr, rows = Intervals.of(found), []
     for number, episode in enumerate(found.to_dict()["episodes"], start=1):
         rate = rr.heart_rate(episode["start"], episode["end"])
@@ -81,7 +81,7 @@ def write_episodes(found: Detection, path: str | os.PathLike[str]) -> None:
 
 
 def write_findings(found: Detection, path: str | os.PathLike[str]) -> None:
-    """Write a CSV row a finding, with its kind, and its times as `write_episodes` gives them."""
+    """Write a CSV row for each finding, with its kind, and times as in `write_episodes`."""
     rows = (
         finding | {"finding": number, "duration": round(finding["end"] - finding["start"], 3)}
         for number, finding in enumerate(found.to_dict()["findings"], start=1)
@@ -90,7 +90,7 @@ def write_findings(found: Detection, path: str | os.PathLike[str]) -> None:
 
 
 def write_summary(rows: Iterable[Mapping[str, Any]], path: str | os.PathLike[str]) -> None:
-    """Write a CSV row a recording.
+    """Write a CSV row for each recording.
 
     Args:
         rows: For each recording `found.to_dict()`, with its path added as "file". For one that
