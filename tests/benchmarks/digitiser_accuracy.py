@@ -113,12 +113,15 @@ def compared(path, lead, truth):
 
 def summary(strips):
     errors = np.concatenate(strips.errors.to_list())
-    judged = strips[strips.seconds >= 10]
+    read = strips[strips.refused.isna()]
+    if read.empty:
+        return {"reports": len(strips), "refused": len(strips)}
+    judged = read[read.seconds >= 10]
     return {
         "reports": len(strips),
         "refused": int(strips.refused.notna().sum()),
-        "median r": f"{strips.correlation.median():.4f}",
-        "lowest r": f"{strips.correlation.min():.3f}",
+        "median r": f"{read.correlation.median():.4f}",
+        "lowest r": f"{read.correlation.min():.3f}",
         "r on target": int((strips.correlation >= np.where(strips.dpi, 0.95, 0.99)).sum()),
         "RR within 10 ms": f"{np.mean(errors <= 0.010):.1%}",
         "same verdict": f"{judged.same.sum()} of {len(judged)}" if len(judged) else "too short",
@@ -129,7 +132,7 @@ def print_table(heading, groups):
     rows = [{heading: name, **summary(strips)} for name, strips in groups]
     print("\n| " + " | ".join(rows[0]) + " |\n" + "|---" * len(rows[0]) + "|")
     for row in rows:
-        print("| " + " | ".join(map(str, row.values())) + " |")
+        print("| " + " | ".join(str(row.get(key, "")) for key in rows[0]) + " |")
 
 
 def main():

@@ -17,6 +17,7 @@ from afplug import InputError, Recording
 from afplug.base import FloatArray
 from afplug_readers.digitiser import _likeness
 from afplug_readers.digitiser._joining import Lead
+from afplug_readers.digitiser._labels import STANDARD
 from afplug_readers.digitiser._layout import ANOTHER_LEAD, IN_STEP, Piece
 from afplug_readers.digitiser._likeness import (
     RATE,
@@ -48,7 +49,7 @@ def check(chosen: Lead, pieces: list[Piece]) -> list[str]:
         cells = [piece for piece in pieces if piece.sheet is sheet and piece.in_column]
         scale = chosen.scales[sheet]
         if scale.inferred:
-            _check_rate([piece.row for piece in own[:MOST_ROWS]], scale.speed)
+            _check_rate(sheet, [piece.row for piece in own[:MOST_ROWS]], scale.speed)
         if not cells:
             _check_rows(sheet, [piece.row for piece in own], scale.speed)
             continue
@@ -57,7 +58,7 @@ def check(chosen: Lead, pieces: list[Piece]) -> list[str]:
         if sheet.photo:
             _check_block(sheet, block, columns, scale.speed)
         if not own[0].in_column:
-            warnings += _check_strip(sheet, own[0].row, block, columns, scale.speed)
+            warnings += _check_strip(own[0], block, columns, scale.speed)
     return warnings
 
 
@@ -66,9 +67,11 @@ def _refusal(sheet: Sheet, reason: str) -> InputError:
     return InputError(f"{reason}; {advice}")
 
 
-def _check_rate(rows: list[Row], speed: float) -> None:
+def _check_rate(sheet: Sheet, rows: list[Row], speed: float) -> None:
     """A wrong speed stretches or squeezes the complexes too, unlike a slow or a fast heart."""
-    for factor in (WRONG_BY, 1 / WRONG_BY):
+    # On a stretched page, a pulse would be too wide to be taken for one.
+    calibrated = any(standard_gain(pulse.height) for pulse in sheet.pulses)
+    for factor in (1 / WRONG_BY,) if calibrated else (WRONG_BY, 1 / WRONG_BY):
         rescaled = [Beats.of(row, speed * factor) for row in rows]
         intervals = np.concatenate([np.diff(beats.peaks) for beats in rescaled]) * factor / RATE
         shapes = np.concatenate([beats.shapes() for beats in rescaled])[: _likeness.MOST_BEATS]
@@ -139,19 +142,19 @@ def _check_block(sheet: Sheet, block: list[Row], columns: int, speed: float) -> 
         raise _refusal(sheet, "a row of leads above the rhythm strip is missing")
 
 
-def _check_strip(
-    sheet: Sheet, strip: Row, block: list[Row], columns: int, speed: float
-) -> Iterator[str]:
+def _check_strip(piece: Piece, block: list[Row], columns: int, speed: float) -> Iterator[str]:
     """A rhythm strip against the short leads above it."""
+    sheet, strip = piece.sheet, piece.row
     left, right = np.median([(row.left, row.right) for row in block], axis=0)
     if not sheet.exact and max(strip.left - left, right - strip.right) > UNEQUAL:
         reason = "the rhythm strip is shorter than the rows above it"
         if sheet.photo:
             raise _refusal(sheet, reason)
         yield reason
-    if sheet.photo:
-        above = typical([column_change(row, columns, speed) for row in block])
-        if column_change(strip, columns, speed) > max(1.5 * ANOTHER_LEAD, 0.8 * above):
+    # Pulses show which way is up, and a strip has a name if it repeats one of the leads.
+    if sheet.photo and not (sheet.pulses and piece.name in STANDARD):
+        *above, bottom = (column_change(row, columns, speed) for row in (*block, strip))
+        if bottom > min(max(1.5 * ANOTHER_LEAD, 0.8 * typical(above)), above[0] + ANOTHER_LEAD):
             raise _refusal(sheet, "its bottom row is not one lead, as if the page were upside down")
     own = _beat_times(strip, left, speed)
     rows = [_beat_times(row, left, speed) for row in block]

@@ -69,9 +69,8 @@ def _twelve_lead_names(sheet: Sheet, speed: float) -> list[list[str]]:
         block = rows[:depth]
         if not depth <= len(rows) <= depth + 3:
             continue
-        # Noise can hide that rows are in step. In a photo, their beats are compared later.
         in_step = typical([synchrony(a, b, speed) for a, b in combinations(block, 2)]) >= IN_STEP
-        if not (in_step or (sheet.photo and len(rows) == 4)):
+        if not (in_step or _has_usual_shape(sheet, speed)):
             continue
         if _likeness.are_limb_leads(block, speed, 0.5, 1.0):
             return []
@@ -84,6 +83,17 @@ def _twelve_lead_names(sheet: Sheet, speed: float) -> list[list[str]]:
         if usual or changed > ANOTHER_LEAD * (0.5 if limbs_first else 1.5):
             return [list(STANDARD[n::depth]) if n < depth else [] for n in range(len(rows))]
     return []
+
+
+def _has_usual_shape(sheet: Sheet, speed: float) -> bool:
+    """Whether a picture may be 3 x 4 leads and a strip, though noise hides that they beat in step.
+
+    Its beats are compared later, and a photo is refused if they disagree.
+    """
+    if sheet.exact or len(sheet.rows) != 4:
+        return False
+    *block, strip = (_likeness.column_change(row, 4, speed) for row in sheet.rows)
+    return sheet.photo or (min(block) > 1.5 * ANOTHER_LEAD and strip < ANOTHER_LEAD / 2)
 
 
 def _in_columns(sheet: Sheet, names: list[list[str]], speed: float) -> list[Piece]:
@@ -128,13 +138,14 @@ def _lead_repeated(strip: Row, columns: list[Piece], speed: float) -> str | None
     for piece in columns:
         left, right = piece.row.left, piece.row.right
         short = Beats(piece.row, speed, left, right).detail
-        # A photo's rows are set by the grid, on which the print may be askew.
-        shifts = np.linspace(-2.5, 2.5, 21) if piece.sheet.photo else [0.0]
+        # A picture is aligned by its grid, on which the print may be askew.
+        shifts = np.linspace(-2.5, 2.5, 21) if not piece.sheet.exact else [0.0]
         spans = (Beats(strip, speed, left + s, right + s).detail for s in shifts)
         apart = min(np.linalg.norm(short - np.resize(long, len(short))) for long in spans)
         misfits[piece.name] = apart / (np.linalg.norm(short) + 1e-9)
-    if columns and columns[0].sheet.photo:  # blur makes leads alike, and most strips are lead II
-        misfits = {name: x + (-0.1 if name == "II" else 0.15) for name, x in misfits.items()}
+    if columns and not (sheet := columns[0].sheet).exact:
+        # Blur makes leads alike, and most strips are lead II.
+        misfits = {n: x + (-0.1 if n == "II" else 0.15 * sheet.photo) for n, x in misfits.items()}
     best = min(misfits, key=lambda name: misfits[name], default=None)
     return best if best and misfits[best] < 0.4 else None
 

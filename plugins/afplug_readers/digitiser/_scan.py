@@ -11,8 +11,10 @@ from PIL import Image, ImageChops
 from afplug import InputError
 from afplug.base import FloatArray
 from afplug_readers.digitiser import _grid, _ink, _likeness, _tracing
+from afplug_readers.digitiser._layout import ANOTHER_LEAD
 from afplug_readers.digitiser._limits import MOST_PIXELS
 from afplug_readers.digitiser._pulses import all_without_pulses
+from afplug_readers.digitiser._scale import USUAL_SPEED
 from afplug_readers.digitiser._sheet import (
     RESCAN,
     RETAKE,
@@ -211,7 +213,7 @@ def _traced(
     if not (sure or photo) and not THINNEST_PEN < pen < THICKEST_PEN:
         mm *= 5 if pen > THINNEST_PEN else 0.2
         return _traced(view, mm, sideways=sideways, sure=True) if mm >= LEAST_PIXELS_A_MM else None
-    rows = assembled(_tracing.pieces(runs, paths, mm, blurred=photo))
+    rows = _without_marks(assembled(_tracing.pieces(runs, paths, mm, blurred=photo)))
     n_runs = float(ink.n_runs)
     if photo and rows:  # creases, and the table beside the page, are not lines that were missed
         left, right = min(row.left for row in rows) * mm, max(row.right for row in rows) * mm
@@ -221,10 +223,26 @@ def _traced(
     return Traced(rows, mm, pen, share, hums, view, sideways) if rows and share > SCRAPS else None
 
 
+def _without_marks(rows: list[Row]) -> list[Row]:
+    """Without short lines, such as creases, alongside a row. A last row starts at the margin."""
+    return [
+        row
+        for row in rows
+        if not any(
+            other.width > 2 * row.width
+            and other.left < (row.left + row.right) / 2 < other.right
+            and abs(other.left - row.left) > 1.5
+            and abs(other.level - row.level) < 9
+            for other in rows
+        )
+    ]
+
+
 def _upright(traced: Traced) -> tuple[list[Row], list[Pulse], bool]:
     """The rows without their pulses, the pulses, and whether the page was upside down.
 
-    Pulses point upwards. Without any, T waves follow their QRS complexes.
+    Pulses point upwards. Without any, T waves follow their QRS complexes, which is too weak a
+    sign to turn a page that is not on its side, unless its rhythm strip is on top as well.
     """
     ways = [
         all_without_pulses(rows) for rows in (traced.rows, [r.turned() for r in traced.rows[::-1]])
@@ -232,5 +250,14 @@ def _upright(traced: Traced) -> tuple[list[Row], list[Pulse], bool]:
     if len(ways[0][1]) != len(ways[1][1]):
         turned = len(ways[1][1]) > len(ways[0][1])
     else:
-        turned = traced.sideways and _likeness.runs_backwards(traced.rows)
+        may_be_turned = traced.sideways or _has_strip_on_top(traced.rows)
+        turned = may_be_turned and _likeness.runs_backwards(traced.rows)
     return *ways[turned], turned
+
+
+def _has_strip_on_top(rows: list[Row]) -> bool:
+    """Whether a row of one lead stands above three rows of four leads."""
+    if len(rows) != 4:
+        return False
+    top, *others = (_likeness.column_change(row, 4, USUAL_SPEED) for row in rows)
+    return top < ANOTHER_LEAD / 2 and min(others) > ANOTHER_LEAD

@@ -72,6 +72,31 @@ def test_flutter_ectopy_af_and_pauses_are_not_refused(read, data, name, start):
     assert_faithful(read(rows_of(ecg, 360)), ecg, 360)
 
 
+def test_large_artefacts_beside_a_pulse_are_no_wrong_scale(read, data):
+    ecg = afplug.read(data / "mitdb/103", lead=1).slice(1540, 1570).ecg
+    pulse = [13, 16, 16, 21, 21, 23], [0, 0, 10, 10, 0, 0]
+    assert_faithful(read(rows_of(ecg, 360, pulse=pulse)), ecg, 360)
+
+
+@pytest.mark.parametrize(
+    ("layout", "seconds"),
+    [
+        (layouts.apple, 23),
+        (layouts.kardia, 26),
+        (layouts.kardia_six, 10),
+        (layouts.schiller, 10),
+        (layouts.cardiosoft, 5),
+    ],
+)
+def test_a_devices_pdf_passes_even_without_text(read, strip, twelve, monkeypatch, layout, seconds):
+    """Some programs draw their letters as outlines. A last row or page may be short."""
+    monkeypatch.setattr(Page, "text", lambda *_: None)
+    leads, fs = strip if seconds > 10 else twelve
+    leads = {name: ecg[: seconds * fs] for name, ecg in leads.items()}
+    recording = read(pdf_bytes(layout(leads, fs)), lead=0)
+    assert_faithful(recording, leads["I"], fs, 0.97)
+
+
 @pytest.mark.parametrize("foot", [10, 14, 6])
 def test_a_misshapen_pulse_gives_no_gain(read, strip, foot):
     pulse = [13, 16, 16, 16.1, 21, 21, 23], [foot, foot, 0, 10, 10, 0, 0]

@@ -3,6 +3,8 @@ import pytest
 from PIL import Image, ImageDraw, ImageFilter
 
 import afplug
+from afplug_readers.digitiser import _likeness
+from afplug_readers.digitiser._dewarp import find_mesh, resampled
 from tests.readers.digitiser import layouts
 from tests.readers.digitiser.camera import photographed
 from tests.readers.digitiser.pdf import jpeg_bytes, pdf_bytes, scanned
@@ -42,7 +44,7 @@ def test_a_phone_photo_gives_its_rhythm_strip(samples, number):
     assert recording.lead in ("II", "ECG row 4")
     assert abs(len(recording.beats) - beats) <= 1
     assert 60 / recording.rr.mean() == pytest.approx(rate, abs=2)
-    assert not any("10 mm/mV" not in note for note in recording.notes if "mm/mV" in note)
+    assert any("25 mm/s assumed (--speed), 10 mm/mV" in note for note in recording.notes)
 
 
 @pytest.mark.parametrize(
@@ -84,13 +86,34 @@ def test_a_synthetic_photo_gives_the_signal_that_was_drawn(
 def test_red_rows_on_grids_of_their_own_run_on(read, strip, tmp_path):
     photo = photographed(scanned(pdf_bytes(layouts.apple(*strip)), 170)[0], 6, pixels=1600)
     assert_same_ecg(read(jpeg(photo), overlay=tmp_path / "overlay.png"), strip[0]["I"], 300)
-    assert Image.open(tmp_path / "overlay.png").width == pytest.approx(8 * (250 + 24), abs=20)
+    with Image.open(tmp_path / "overlay.png") as overlay:
+        assert overlay.width == pytest.approx(8 * (250 + 24), abs=20)
 
 
 def test_rows_that_run_off_the_picture_are_not_joined(read, strip):
     photo = photographed(scanned(pdf_bytes(layouts.apple(*strip)), 170)[0], 6, tilt=10, turn=1)
     with pytest.raises(afplug.InputError, match=r"run off the picture.*whole page"):
         read(jpeg(photo.crop((0, 0, 1050, photo.height))))
+
+
+def test_an_upside_down_photo_without_pulses_is_turned_or_refused(read, sample, monkeypatch):
+    content = jpeg_bytes([sample(36).rotate(180)], None, quality=90)
+    recording = read(content)
+    assert "the page was turned upright" in recording.notes
+    assert (len(recording.beats), round(60 / recording.rr.mean())) == PHOTOS[36]
+    monkeypatch.setattr(_likeness, "runs_backwards", lambda rows: False)  # as with flat T waves
+    with pytest.raises(afplug.InputError, match="upside down"):
+        read(content)
+
+
+def test_a_flattened_photo_with_creases_and_tremor_is_not_joined(read, sample):
+    """As a phone's scanner app gives it, so that it is read as a scan."""
+    photo = sample(28)
+    nodes = find_mesh(photo).nodes
+    flat = [resampled(np.asarray(c, "f4"), nodes, 26, np.median(c)) for c in photo.split()]
+    recording = read(jpeg_bytes([Image.fromarray(np.dstack(flat).astype("u1"))], None, 90))
+    assert recording.duration == pytest.approx(10, abs=0.4)
+    assert 60 / np.median(recording.rr) == pytest.approx(67, abs=2)
 
 
 def with_a_thumb(photo):
