@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     import zipfile
 
 GZIP = b"\x1f\x8b\x08"
-MARKS = (GZIP, b"PK\x03\x04", b"PK\x05\x06")  # the last is that of an empty zip file
+ZIP = b"PK\x03\x04"
+MARKS = (GZIP, ZIP, b"PK\x05\x06")  # the last is that of an empty zip file
 LARGEST_MEMBER = 4 * 2**30  # bytes, unpacked
 HIGHEST_RATIO = 200  # of unpacked to packed size; an ECG has 2 to 10
 ALWAYS_ALLOWED = 2**27  # bytes, whatever the ratio
@@ -79,6 +80,9 @@ class Archive:
         if (header := PurePosixPath("/".join(parts) + ".hea")) in self.sizes:
             return header, ()
         raise InputError("the archive has no such member; name the archive alone for a list")
+
+    def is_zip(self, member: PurePosixPath) -> bool:
+        return b"".join(self._blocks(member, len(ZIP))) == ZIP
 
     def unpack(self, member: PurePosixPath, folder: Path, allowed: int) -> Path:
         """Put the member in `folder`, beside the files that its reader may look for."""

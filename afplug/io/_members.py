@@ -19,19 +19,30 @@ MOST_LISTED = 50
 
 @dataclass
 class Members:
-    """An archive's members, by their first bytes.
+    """An archive's members, by their first bytes. A zip file of many stands for its own members.
 
     Attributes:
         recordings: Those that a reader accepts, one for each recording.
         unsure: Those of `recordings` in a general format, which only reading will settle.
         others: Why each of the rest is no recording; "" for housekeeping.
         refused: Those of `others` that a reader accepted and then refused.
+        size: The bytes that the recordings, and the zip files around them, unpack to.
     """
 
     recordings: list[PurePosixPath] = field(default_factory=list)
     unsure: set[PurePosixPath] = field(default_factory=set)
     others: dict[PurePosixPath, str] = field(default_factory=dict)
     refused: list[PurePosixPath] = field(default_factory=list)
+    size: int = 0
+
+    def expand(self, member: PurePosixPath, inner: Members) -> None:
+        """Put the members of a zip file in its place."""
+        place = self.recordings.index(member)
+        self.recordings[place : place + 1] = [member / name for name in inner.recordings]
+        self.unsure = (self.unsure - {member}) | {member / name for name in inner.unsure}
+        self.others |= {member / name: reason for name, reason in inner.others.items()}
+        self.refused += [member / name for name in inner.refused]
+        self.size += inner.size
 
     def settle(self, read: Callable[[PurePosixPath], object], enough: int) -> None:
         """Read unsure members until `enough` recordings are certain. A lone one needs no trial."""
@@ -65,7 +76,7 @@ class Members:
             raise NoRecordingError("the archive is empty; export or copy it again")
         message = f"none of its members is a recording: {listed(sorted(self.others), 10)}"
         if explained := self.refused or [name for name, why in self.others.items() if why]:
-            largest = max(explained, key=archive.sizes.__getitem__)
+            largest = max(explained, key=lambda name: archive.sizes.get(name, 0))
             message += f"; of {largest}: {self.others[largest]}"
         raise NoRecordingError(message)
 
@@ -73,7 +84,7 @@ class Members:
 def members_of(archive: Archive, allowed: int, *, any_format: bool = False) -> Members:
     """With `any_format`, for a reader that the user named, each may be a recording."""
     if len(archive.sizes) == 1:
-        return Members(list(archive.sizes))
+        return Members(list(archive.sizes), size=sum(archive.sizes.values()))
     members = Members()
     names = [name for name in archive.sizes if not is_housekeeping(name)]
 
@@ -96,7 +107,8 @@ def members_of(archive: Archive, allowed: int, *, any_format: bool = False) -> M
     members.unsure &= set(members.recordings)
     members.others = {name: members.others[name] for name in chosen if name in members.others}
     members.others |= dict.fromkeys(filter(is_housekeeping, archive.sizes), "")
-    check_size(sum(archive.sizes[name] for name in members.recordings), allowed)
+    members.size = sum(archive.sizes[name] for name in members.recordings)
+    check_size(members.size, allowed)
     return members
 
 

@@ -15,7 +15,14 @@ from typing import IO, Any
 from afplug._errors import InputError, InputWarning
 from afplug._registry import find_plugin, list_plugins, resolve
 from afplug.base import Reader, Signal
-from afplug.io._archives import BLOCK, LARGEST_MEMBER, Archive, allowed_size, safe_name
+from afplug.io._archives import (
+    BLOCK,
+    LARGEST_MEMBER,
+    MOST_MEMBERS,
+    Archive,
+    allowed_size,
+    safe_name,
+)
 from afplug.io._members import MOST_LISTED, Members, members_of
 from afplug.io._readers import (
     NoRecordingError,
@@ -32,6 +39,7 @@ from afplug.recording._recording import Recording
 
 COMMON_OPTIONS = ("lead", "fs", "unit", "content", "speed", "gain")
 DEEPEST = 3  # archives within archives
+MOST_REPEATED = 2**35  # bytes; a zip file within another is unpacked again for each recording
 TRIAL_RATE = 250.0  # hertz
 
 
@@ -191,10 +199,10 @@ class _Request:
             return self.read_member(archive, *archive.find(inner))
         members = self.members(archive, enough=MOST_LISTED)
         member = members.only(archive)
-        if len(archive.sizes) == 1:
+        if list(archive.sizes) == [member]:
             return self.read_member(archive, member)
         try:
-            recording = self.read_member(archive, member)
+            recording = self.read_member(archive, *archive.find(member.parts))
         except InputError as error:
             error.args = (f"{member}: {error}",)
             raise
@@ -210,9 +218,29 @@ class _Request:
 
     def members(self, archive: Archive, *, enough: int) -> Members:
         members = members_of(archive, self.allowed, any_format=self.reader is not None)
+        for member in sorted(members.unsure) or members.recordings[:1]:  # a lone one is not probed
+            with suppress(InputError):  # reading the member will report it
+                if archive.is_zip(member):
+                    self._expand(archive, member, members)
         with warnings.catch_warnings(action="ignore"):  # they come when the member is read
-            members.settle(lambda member: self.read_member(archive, member), enough)
+            members.settle(
+                lambda name: self.read_member(archive, *archive.find(name.parts)), enough
+            )
         return members
+
+    def _expand(self, archive: Archive, member: PurePosixPath, members: Members) -> None:
+        """Replace a zip file by its recordings, if it has several and they keep to the limits."""
+        with reading_copy() as folder:
+            file = archive.unpack(member, folder.path, self.allowed)
+            packed, inner = file.stat().st_size, Members()
+            if self.unpacks and (nested := archive_at(file)):
+                request = replace(self.within(file), allowed=max(self.allowed - members.size, 1))
+                inner = request.members(nested, enough=2)
+            folder.remove()
+        count = len(inner.recordings)
+        fits = len(members.recordings) + count <= MOST_MEMBERS and count * packed <= MOST_REPEATED
+        if count > 1 and fits:
+            members.expand(member, inner)
 
 
 def _lacks_only_rate(reader: Reader, file: Path, options: dict[str, Any]) -> bool:

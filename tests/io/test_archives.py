@@ -72,6 +72,30 @@ def test_of_many_the_recordings_are_listed_and_each_can_be_named(tmp_path):
     assert read(outer / "many.zip/b.ecg").lead == "II"
 
 
+def test_a_zip_of_many_within_another_gives_each_recording(tmp_path, capsys):
+    export = zipped({"ecg/a.csv": RR, "ecg/b.ecg": ISHNE, "export.xml": HEALTH, "z.txt": "Dear Jo"})
+    members = {"jo/export.zip": export, "one.zip": zipped({"a": RR}), "z": to_bytes(workbook)}
+    path = saved(tmp_path, zipped(members), "study.zip")
+    names = ["jo/export.zip/ecg/a.csv", "jo/export.zip/ecg/b.ecg", "one.zip", "z"]
+    with pytest.raises(afplug.InputError, match=f"4 recordings: {', '.join(names)};"):
+        read(path)
+    rows = afplug.detect_many(path)
+    assert [row["file"] for row in rows] == [str(path / name) for name in names]
+    assert "error" not in {row["verdict"] for row in rows}
+    assert "2 other members are no recording: jo/export.zip/export.xml" in capsys.readouterr().err
+    for pack in PACKINGS["gzip"], PACKINGS["zip"]:
+        assert len(afplug.detect_many(saved(tmp_path, pack(export), "packed again"))) == 2
+
+
+def test_zips_within_another_share_its_limit(tmp_path, monkeypatch):
+    inner = zipped({"a": RR, "b": RR})
+    path = saved(tmp_path, zipped(dict.fromkeys("xyz", inner)))
+    monkeypatch.setattr(_archives, "HIGHEST_RATIO", 1)
+    monkeypatch.setattr(_archives, "ALWAYS_ALLOWED", 3 * len(inner) + 3 * len(RR))
+    with pytest.raises(afplug.InputError, match="recordings: x/a, x/b, y, z;"):
+        read(path)
+
+
 def test_a_long_recording_stays_on_disk_while_it_is_used(tmp_path, temporary, monkeypatch):
     monkeypatch.setattr(_temporary, "MOST_LOADED", 1000)
     path = saved(tmp_path, gzip.compress(ISHNE))
