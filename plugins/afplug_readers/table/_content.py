@@ -24,7 +24,7 @@ from afplug_readers.table._intervals import (
     fitting_unit,
     typical,
 )
-from afplug_readers.table._shape import has_complexes, is_constant, is_sampled_wave
+from afplug_readers.table._shape import has_complexes, is_constant, is_sampled_wave, may_be_counts
 
 CONTENTS = ("ecg", "rr", "beats")
 SHORTEST_ECG = 7.0  # seconds
@@ -202,8 +202,10 @@ def _intervals_among(table: Table, values: list[int], fs: float | None = None) -
 
 
 def _is_uncertain(table: Table, index: int) -> bool:
-    """Whether it has another name, or changes as slowly as a heart rate of its size would."""
+    """Whether it has another name, or changes as raw counts or a heart rate of its size would."""
     name, values = table.names[index], table.columns[index].present
+    if may_be_counts(values):
+        return True
     if are_heart_rates(values) and np.median(np.abs(np.diff(values))) <= 1:
         return True
     # Several words above a lone column are a title, and no heading.

@@ -31,19 +31,37 @@ def is_sampled_wave(values: FloatArray) -> bool:
     near, far = (np.var(values[lag:] - values[:-lag]) for lag in (3, 12))
     if far > 7 * near:  # a random walk gives 4, and a smooth wave up to 16
         return True
-    steps, level = np.abs(np.diff(values)), np.median(values)
-    # Over three rows, a wave moves up to 3 times as far as over one. Noise and a pacemaker give 1.
-    smoothness = np.mean(np.abs(values[3:] - values[:-3])) / (steps.mean() or 1.0)
-    if smoothness > 2.3 and steps.mean() > 1.5 * np.median(steps):  # slow breathing has no spikes
+    slopes, level, smoothness = np.diff(values), np.median(values), _smoothness(values)
+    steps = np.abs(slopes)
+    is_smooth = smoothness > 2.3 or slopes[1:] @ slopes[:-1] > 0.5 * (slopes @ slopes)
+    if is_smooth and steps.mean() > 1.5 * np.median(steps):  # slow breathing has no spikes
         return True
     if smoothness < 1.3 or level <= 0:
         return False
     # An ECG's baseline stays at its converter's midscale. A heart's rate wanders over the minutes.
     wander = np.ptp([np.median(part) for part in np.array_split(values, 20)]) / level
-    midscale = 2 ** np.rint(np.log2(level))
-    is_steady = midscale >= 512 and abs(level / midscale - 1) < 0.12 and wander < 0.1
+    is_steady = _is_at_midscale(level, 0.12) and wander < 0.1
     limit = 0.008 if is_steady and len(values) >= FEWEST_FOR_PERIODICITY else 0.0025
     return bool(np.median(steps) < limit * level)
+
+
+def may_be_counts(values: FloatArray) -> bool:
+    """Whether it could be a noisy ECG in raw counts, though a few runs of intervals look so too."""
+    if len(values) < FEWEST_SAMPLES or not _is_at_midscale(np.median(values), 0.05):
+        return False
+    steps = np.abs(np.diff(values))
+    return bool(_smoothness(values) > 1.4 and steps.mean() > 1.6 * np.median(steps))
+
+
+def _smoothness(values: FloatArray) -> float:
+    """How much further it moves over three rows than over one: 1 for noise, up to 3 for a wave."""
+    return float(np.abs(values[3:] - values[:-3]).mean() / (np.abs(np.diff(values)).mean() or 1.0))
+
+
+def _is_at_midscale(level: float, tolerance: float) -> bool:
+    """Of a converter with 10 bits or more."""
+    midscale = 2 ** np.rint(np.log2(max(level, 1)))
+    return bool(midscale >= 512 and abs(level / midscale - 1) < tolerance)
 
 
 def _has_smooth_spikes(values: FloatArray) -> bool:

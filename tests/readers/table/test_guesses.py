@@ -113,3 +113,12 @@ def test_real_intervals_are_read_and_real_raw_counts_are_not(tmp_path, data):
             np.save(tmp_path / "counts.npy", np.rint(last.ecg * 200 + 1024))
             with pytest.raises(afplug.InputError, match=r"--fs|--content"):
                 afplug.read(tmp_path / "counts.npy")
+
+
+def test_raw_counts_that_resemble_intervals_are_refused_or_warned_of(tmp_path, data):
+    for name in ("868", "884"):  # at 128 Hz, with wide or noisy complexes
+        ecg = read(data / "svdb" / name, lead=0).ecg
+        for counts in np.rint(ecg[:40_000] * 200 + 1024).reshape(-1, 2000):
+            np.save(tmp_path / "counts.npy", counts)
+            with pytest.raises((afplug.InputError, afplug.InputWarning), match=r"--fs|--content"):
+                read(tmp_path / "counts.npy")
