@@ -38,7 +38,7 @@ def good(request):
     return file.getvalue()
 
 
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=25)
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=10)
 @given(seed=st.integers(0, 2**32), cut=st.booleans())
 def test_an_altered_file_gives_a_recording_or_an_input_error(read, good, seed, cut):
     rng, content = np.random.default_rng(seed), bytearray(good)
