@@ -39,7 +39,8 @@ def recalibrate(model: Model, kind: str, segments: Sequence[Labelled]) -> Model 
     """
     readable, logits, shares = [], [], []
     for segment in segments:
-        (start, end), smoothed = model.smoothed_logits(segment.recording, kind)
+        start, end, _, outputs = model.outputs(segment.recording, kind)
+        smoothed = outputs["af"]
         if (known := ~np.isnan(smoothed)).any():
             levels, index = np.unique(smoothed[known], return_inverse=True)
             seconds = np.bincount(index, (end - start)[known])

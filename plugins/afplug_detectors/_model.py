@@ -18,12 +18,14 @@ from afplug import Recording
 from afplug.base import FloatArray, Timeline
 from afplug_beats.network import Network, Table
 from afplug_detectors._irregularity import irregularity
-from afplug_detectors._morphology import NAMES, WAVEFORM, beat_shapes
+from afplug_detectors._lookalike_features import lookalike_features
+from afplug_detectors._morphology import NAMES, WAVEFORM, beat_shapes, cut_beats
+from afplug_detectors._outputs import Outputs, beat_types, findings
 from afplug_detectors._smoothing import fused_lasso
 
 NETWORKS = ("rhythm", "measures", "waveform")
 BLOCK = 4000  # beats whose ECG is in memory at a time
-OVERLAP = 12  # beats that reach into a template
+OVERLAP = 16  # beats that reach into a beat's features
 ALIGNMENT = 5040  # samples: blocks that start at its multiples are decimated on the same grid
 
 
@@ -33,9 +35,9 @@ class Model:
 
     Attributes:
         networks: "rhythm" sees the intervals; "measures" and "waveform" see the ECG too.
-        settings: The names of the networks' outputs, the smoothing constants, and a slope and an
-            intercept for each kind of input. They travel with the networks, so that a saved model
-            answers the same when the shipped one changes.
+        settings: The names of the networks' outputs, the smoothing constants, and thresholds
+            and a calibration for each kind of input. They travel with the networks, so that a saved
+            model answers the same when the shipped one changes.
         subjects: Those that it was trained on.
     """
 
@@ -73,26 +75,39 @@ class Model:
     def timeline(self, recording: Recording, *, use_ecg: bool = True) -> Timeline:
         """A span for each interval of each gap-free run that is long enough."""
         kind = input_kind(recording, use_ecg)
-        (start, end), logits = self.smoothed_logits(recording, kind)
+        found = self.outputs(recording, kind)
         slope, intercept = self.settings["calibration"][kind]
-        return Timeline(start, end, sigmoid(slope * logits + intercept))
+        probability = sigmoid(slope * found.logits["af"] + intercept)
+        thresholds = self.settings["thresholds"][kind]
+        return Timeline(
+            found.start,
+            found.end,
+            probability,
+            beat_types=beat_types(found, probability, thresholds, recording.beats),
+            findings=findings(found, thresholds),
+        )
 
-    def smoothed_logits(self, recording: Recording, kind: str) -> tuple[FloatArray, FloatArray]:
-        """The spans, shape (2, n), and their log-odds of AF before calibration; NaN in noise."""
+    def outputs(self, recording: Recording, kind: str) -> Outputs:
+        """Each output's log-odds before calibration, smoothed where it has a penalty."""
         names, penalties = self.settings["outputs"][kind], self.settings["penalties"]
-        spans, blocks = [np.empty((2, 0))], [np.empty((len(names), 0), dtype=np.float32)]
+        times, blocks = [np.empty((3, 0))], [np.empty((len(names), 0), dtype=np.float32)]
         for offset, run in self.usable_runs(recording):
-            edges = offset + np.concatenate([[0.0], run.beats[1:-1], [run.duration]])
-            spans.append(np.stack([edges[:-1], edges[1:]]))
+            edges = np.concatenate([[0.0], run.beats[1:-1], [run.duration]])
+            times.append(offset + np.stack([edges[:-1], edges[1:], run.beats[1:]]))
             blocks.append(self.logits(run, kind))
         logits = dict(zip(names, np.hstack(blocks).astype(np.float64), strict=True))
         clean = np.ones(len(logits["af"]), dtype=bool)
         if "noise" in logits:
-            noise = fused_lasso(logits["noise"], penalties["noise"])
-            clean = noise <= self.settings["thresholds"]["noise"]
-        smoothed = np.full(len(clean), np.nan)
-        smoothed[clean] = fused_lasso(logits["af"][clean], penalties["af"])
-        return np.hstack(spans), smoothed
+            noise = fused_lasso(logits.pop("noise"), penalties["noise"])
+            clean = noise <= self.settings["thresholds"][kind]["noise"]
+        if "paced" in logits:
+            logits["pacing"] = logits["paced"].copy()
+        for name, values in logits.items():
+            if name in penalties:
+                values[clean] = fused_lasso(values[clean], penalties[name])
+            values[~clean] = np.nan
+        start, end, beats = np.hstack(times)
+        return Outputs(start, end, beats, logits)
 
     def usable_runs(self, recording: Recording) -> Iterator[tuple[float, Recording]]:
         fewest = self.settings["min_intervals"]
@@ -131,7 +146,9 @@ class Model:
         from_rhythm = self.run_network("rhythm", intervals)
         for first in range(0, len(run.rr), BLOCK):
             padded = slice(max(0, first - reach), min(first + BLOCK + reach, len(run.rr)))
-            inputs = ecg_inputs(from_rhythm[:, padded], intervals[:, padded], _shapes(run, padded))
+            inputs = ecg_inputs(
+                from_rhythm[:, padded], intervals[:, padded], _block_features(run, padded)
+            )
             yield function(inputs)[:, first - padded.start :][:, :BLOCK]
 
     def run_network(self, name: str, inputs: Table) -> Table:
@@ -148,18 +165,28 @@ def sigmoid(logits: FloatArray) -> FloatArray:
     return 1 / (1 + np.exp(-logits))
 
 
-def ecg_inputs(from_rhythm: Table, intervals: Table, shapes: Table) -> dict[str, Table]:
+def ecg_inputs(from_rhythm: Table, intervals: Table, features: Table) -> dict[str, Table]:
     """The two networks have few inputs in common, so their errors are partly independent."""
+    measures, waveform, lookalikes = np.split(features, np.cumsum([len(NAMES), len(WAVEFORM)]))
     return {
-        "measures": np.vstack([from_rhythm, intervals, shapes[: len(NAMES)]]),
-        "waveform": np.vstack([intervals, shapes[-len(WAVEFORM) :]]),
+        "measures": np.vstack([from_rhythm, intervals, measures, lookalikes]),
+        "waveform": np.vstack([intervals, lookalikes, waveform]),
     }
 
 
-def _shapes(run: Recording, intervals: slice) -> Table:
+def beat_features(ecg: FloatArray, fs: float, times: FloatArray) -> Table:
+    """All that the ECG networks know of the beat at each of `times`. Shape (features, n)."""
+    beats = cut_beats(ecg, fs, times)
+    lookalikes = lookalike_features(ecg, fs, times, beats)
+    return np.hstack([beat_shapes(beats, len(times)), lookalikes]).T
+
+
+def _block_features(run: Recording, intervals: slice) -> Table:
     """The features of the beats that end these intervals, reading only their part of the ECG."""
     beats, fs, first, stop = run.beats, float(run.fs or 0), intervals.start + 1, intervals.stop + 1
     start = max(0.0, beats[max(0, first - OVERLAP)] - 1) * fs // ALIGNMENT * ALIGNMENT / fs
     block = run.slice(start, beats[min(len(beats) - 1, stop + OVERLAP)] + 4)
     skipped = block.beats.searchsorted(beats[first] - start - 1e-4)
-    return beat_shapes(np.asarray(block.ecg), fs, block.beats)[skipped : skipped + stop - first].T
+    return beat_features(np.asarray(block.ecg), fs, block.beats)[
+        :, skipped : skipped + stop - first
+    ]

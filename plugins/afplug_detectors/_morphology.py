@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from afplug.base import FloatArray, compiled
@@ -38,26 +40,44 @@ FIRST_SIZE, FIRST_OUTLINE = len(CORRELATIONS), len(CORRELATIONS) + len(SIZES)
 WAVEFORM = [
     f"{part}_at_{10 * (k - BEFORE)}ms" for part in ("template", "residual") for k in range(LENGTH)
 ]
-LINEAR_RANGE = (
-    0.1  # of the QRS height: the waveform is linear below, so that P and f waves stand out
-)
+LINEAR_RANGE = 0.1  # of the QRS height; larger values are compressed, so P and f waves stand out
 EPSILON = 1e-12
 
 
-def beat_shapes(ecg: FloatArray, fs: float, beats: FloatArray) -> Table:
-    """The features of the beat at each of `beats`, in seconds. Shape (n, 211)."""
+class Beats(NamedTuple):
+    """A run's beats, cut out of its ECG."""
+
+    signal: FloatArray  # the ECG below 30 Hz
+    positions: FloatArray  # of the beats, in samples of `signal`
+    step: float  # samples of `signal` in a STEP
+    cuts: Table  # shape (n, LENGTH), in units of `scale`
+    scale: float  # millivolts
+    templates: Table
+    similar_share: Table  # of each beat's neighbours, with its QRS form
+
+
+def cut_beats(ecg: FloatArray, fs: float, beats: FloatArray) -> Beats | None:
+    """The beats at these times, in seconds; None if there is nothing to cut."""
     signal, factor = reduce_rate(ecg, fs)
     if not np.isfinite(signal.sum()):  # the odd missing sample, too short to be a gap
         known = np.flatnonzero(np.isfinite(ecg))
         filled = np.interp(np.arange(len(ecg)), known, ecg[known]) if len(known) else 0 * signal
         signal, factor = reduce_rate(filled, fs)
-    rows = np.zeros((len(beats), len(NAMES) + len(WAVEFORM)), dtype=np.float32)
-    if len(beats) and len(signal) > 1:
-        cuts = _cut(signal, (beats * fs - (factor - 1) / 2) / factor, STEP * fs / factor)
-        scaled = (cuts / (np.abs(cuts[:, slice(*QRS)]).mean() or 1.0)).astype(np.float32)
-        templates, similar_share = _templates(scaled)
-        _write_measures(scaled, templates, similar_share, rows)
-        _write_waveform(scaled, templates, rows)
+    if not len(beats) or len(signal) < 2:
+        return None
+    positions, step = (beats * fs - (factor - 1) / 2) / factor, STEP * fs / factor
+    cuts = _cut(signal, positions, step)
+    scale = float(np.abs(cuts[:, slice(*QRS)]).mean() or 1.0)
+    scaled = (cuts / scale).astype(np.float32)
+    return Beats(signal, positions, step, scaled, scale, *_templates(scaled))
+
+
+def beat_shapes(beats: Beats | None, n: int) -> Table:
+    """The columns NAMES and then WAVEFORM for each of the `n` beats. Shape (n, 211)."""
+    rows = np.zeros((n, len(NAMES) + len(WAVEFORM)), dtype=np.float32)
+    if beats is not None:
+        _write_measures(beats.cuts, beats.templates, beats.similar_share, rows)
+        _write_waveform(beats.cuts, beats.templates, rows)
     sizes = rows[:, FIRST_SIZE:FIRST_OUTLINE]
     sizes[:] = 0.5 * np.log(np.clip(sizes, 2e-5, 30))  # they were powers
     return rows

@@ -7,7 +7,7 @@ import numpy as np
 from afplug import Recording
 from afplug.base import ECGFeatures, FloatArray
 from afplug_beats.network import Table
-from afplug_detectors._morphology import NAMES, WAVEFORM, beat_shapes
+from afplug_detectors._morphology import NAMES, WAVEFORM, beat_shapes, cut_beats
 
 
 class BeatShape(ECGFeatures):
@@ -49,5 +49,6 @@ class BeatShape(ECGFeatures):
 
     def transform_beats(self, segment: Recording) -> Table:
         """A row for each beat of a gap-free recording. Shape (n_beats, n_columns)."""
-        rows = beat_shapes(np.asarray(segment.ecg), float(segment.fs or 0), segment.beats)
+        beats = cut_beats(np.asarray(segment.ecg), float(segment.fs or 0), segment.beats)
+        rows = beat_shapes(beats, len(segment.beats))
         return rows if self.waveform else rows[:, : len(NAMES)]

@@ -16,7 +16,8 @@ class Pretrained:
     A network that sees 130 beats each way gives each interval log-odds of AF, from the features of
     `rr_irregularity`. With an ECG, two more networks classify each beat from those of
     `beat_shape`, and mark where noise makes the beats unreliable. The log-odds are then smoothed,
-    keeping onsets sharp, and calibrated.
+    keeping onsets sharp, and calibrated. The same networks give each beat a type and, from an ECG,
+    name flutter and pacing.
 
     It always uses the weights of the installed afplug, also after `afplug.save` and `load`. To keep
     today's weights, save a fitted `af_net` with `adapt="none"`.

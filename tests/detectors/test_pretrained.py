@@ -14,9 +14,12 @@ from afplug import Recording
 from afplug.evaluation import score_detections
 from afplug_detectors import _model
 from afplug_detectors._smoothing import fused_lasso
-from afplug_detectors.training.held_out import HeldOut
-from afplug_detectors.training.sources import Source
 from tests.recording.test_recording import WatchedSignal
+
+
+def held_out(recording):
+    detector = afplug.make("pretrained").without_subject(recording.subject)
+    return afplug.detect(recording, model=detector)
 
 
 def beat_scores(records, found):
@@ -97,10 +100,67 @@ def test_floor_from_the_ecg_amid_ectopy(data):
 
 @pytest.mark.filterwarnings("ignore::afplug.InputWarning")
 def test_floor_on_hand_held_strips_that_a_model_has_not_seen(data):
-    strips = [Source("challenge-2017", r) for r in afplug.datasets.load("challenge-2017")[::10]]
-    truth = [strip.recording.rhythms[0].label == "AFIB" for strip in strips]
-    found = [afplug.detect(s.recording, model=HeldOut(s.fold)).verdict == "af" for s in strips]
+    strips = afplug.datasets.load("challenge-2017")[::10]
+    truth = [strip.rhythms[0].label == "AFIB" for strip in strips]
+    found = [held_out(strip).verdict == "af" for strip in strips]
     assert f1_score(truth, found) > 0.78
+
+
+@pytest.mark.parametrize(
+    ("with_ecg", "floors"), [(True, {"S": 0.7, "V": 0.85}), (False, {"S": 0.4, "V": 0.4})]
+)
+def test_floor_of_beat_types_in_patients_that_a_model_has_not_seen(data, with_ecg, floors):
+    truth, predicted = [], []
+    for record in afplug.datasets.load("svdb", lead=0)[::5]:
+        beats_alone = Recording.from_beats(record.beats, subject=record.subject)
+        predicted += list(held_out(record if with_ecg else beats_alone).beat_types)
+        truth += list(record.beat_types)
+    scores = f1_score(truth, predicted, labels=list(floors), average=None)
+    assert (scores > list(floors.values())).all()
+
+
+def test_timing_alone_never_claims_flutter_or_pacing():
+    found = afplug.detect(Recording.from_rr(np.full(300, 0.8)))
+    assert (found.findings, set(found.beat_types[1:])) == ([], {"N"})
+
+
+def test_no_conducted_beat_in_af_is_premature():
+    found = afplug.detect(afplug.simulate(120, af=True).with_beats())
+    assert found.burden == 1
+    assert "S" not in found.beat_types
+
+
+def test_floor_of_flutter_and_pacing_in_strips_that_a_model_has_not_seen(data):
+    strips = afplug.datasets.load("ecg-arrhythmia", lead=1)
+    kinds = [{finding.kind for finding in held_out(strip).findings} for strip in strips]
+    is_flutter = np.array([strip.rhythms[0].label == "AFL" for strip in strips])
+    named = np.array(["flutter" in own for own in kinds])
+    assert named[is_flutter].mean() > 0.4
+    assert named[~is_flutter].mean() < 0.02
+    assert np.mean(["pacing" in own for own in kinds]) < 0.02
+
+
+def test_a_pacemaker_is_named(data):
+    found = afplug.detect(data / "mitdb/107.hea")
+    assert np.mean(found.beat_types == "/") > 0.8
+    assert "pacing" in {finding.kind for finding in found.findings}
+
+
+@pytest.mark.parametrize("heart_rate", [32, 40])
+def test_a_slow_strip_gets_a_verdict_beside_its_finding(heart_rate):
+    found = afplug.detect(afplug.simulate(10, heart_rate=heart_rate).with_beats())
+    assert (found.verdict, [f.kind for f in found.findings]) == ("no_af", ["bradycardia"])
+
+
+def test_any_number_of_threads_gives_the_same_result(data, monkeypatch):
+    records = afplug.datasets.load("mitdb", records=[201, 203, 207, 217, 232], lead=0)
+    ecg, results = np.concatenate([record.ecg for record in records]), []
+    for threads in "13":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        results.append(afplug.detect(Recording.from_ecg(ecg, 360)))
+    one, three = results
+    assert one.to_dict() == three.to_dict()
+    assert np.array_equal(one.timeline.probability, three.timeline.probability, equal_nan=True)
 
 
 def test_the_waveform_shows_a_repeating_p_wave_in_sinus_rhythm_only():

@@ -12,7 +12,9 @@ import pandas as pd
 import afplug
 from afplug.evaluation import benchmark
 from afplug_detectors.scorecard.baselines import papers
+from afplug_detectors.scorecard.lookalike_tasks import POOLED, TYPED
 from afplug_detectors.scorecard.tasks import NOISES, PROBABILITY_BINS, THRESHOLDS, tasks
+from afplug_detectors.training.sources import HOSPITALS
 
 Cells = dict[str, str]
 Rows = dict[str, Cells]
@@ -84,6 +86,42 @@ def _beats(scores: Scores) -> Rows:
     return {"qrs_net": {LABELS[m]: _percent(found.loc[f"qrs {m}"], digits=2) for m in metrics}}
 
 
+def _hospital(scores: Scores) -> Rows:
+    return {name: _counted(scores.of("hospital"), name) for name in (*HOSPITALS, POOLED)}
+
+
+def _findings(scores: Scores) -> Rows:
+    found = scores.of("hospital")
+    rows = {name: _counted(found, name) for name in ("flutter", "flutter or AF", "pacing")}
+    rows["flutter or AF"] |= {"Sp": "", "PPV": "", "F1": ""}  # strips in AF are rightly called so
+    return rows
+
+
+def _vitaldb(scores: Scores) -> Rows:
+    found = scores.of("vitaldb")
+    metrics = {
+        "Se": "sinus sensitivity",
+        "Sp in sinus rhythm": "sinus specificity",
+        "Sp in other irregular atrial rhythms": "irregular specificity",
+    }
+    return {PRETRAINED: {label: _percent(found.loc[m], digits=2) for label, m in metrics.items()}}
+
+
+def _beat_types(scores: Scores) -> Rows:
+    return {
+        f"{name}: {kind}": _counted(found, kind)
+        for name in TYPED
+        for kind in "SV/"
+        if f"{kind} f1" in (found := scores.of(f"types on {name}")).index
+    }
+
+
+def _counted(scores: pd.DataFrame, name: str) -> Cells:
+    positives, negatives = scores["value"][[f"{name} positives", f"{name} negatives"]]
+    cells = {label: _percent(scores.loc[f"{name} {metric}"]) for metric, label in LABELS.items()}
+    return {"cases": f"{positives:,.0f} of {positives + negatives:,.0f}"} | cells
+
+
 def _in_noise(scores: Scores) -> Rows:
     rows = {}
     for kind, task in {"none": "mitdb", **{kind: f"mitdb with {kind}" for kind in NOISES}}.items():
@@ -153,6 +191,13 @@ TABLES: dict[str, tuple[str, Callable[[Scores], Rows]]] = {
     "holter_cuts": (
         "10 s cuts of afpdb and aftdb, first lead, cross-validated",
         partial(_beside_papers, "holter_cuts", _of_strips, ecg=True),
+    ),
+    "hospital": ("10 s hospital strips, lead II, flutter aside, cross-validated", _hospital),
+    "vitaldb": ("vitaldb-arrhythmia, from beats, cross-validated", _vitaldb),
+    "findings": ("findings in those 10 s hospital strips, cross-validated", _findings),
+    "beat_types": (
+        "beat types, on our own beats in the first lead; svdb cross-validated",
+        _beat_types,
     ),
     "mitdb_beats": ("beats, mitdb's first lead, within 150 ms", _beats),
     "mitdb_in_noise": ("mitdb with nstdb's noise at 6 dB throughout", _in_noise),

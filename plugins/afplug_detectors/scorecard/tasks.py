@@ -14,6 +14,7 @@ import afplug
 from afplug import Detection, Recording
 from afplug.base import Timeline
 from afplug.evaluation import Task, score_beats, score_detections, score_predictions
+from afplug_detectors.scorecard.lookalike_tasks import lookalike_tasks
 from afplug_detectors.training import noise
 from afplug_detectors.training.sources import DOUBTFUL_AF, UNAUDITED, rhythm_at, sources
 
@@ -42,7 +43,7 @@ def tasks() -> dict[str, Task]:
         _task(f"mitdb with {kind}", partial(_with_noise, kind), partial(_on_test_set, "mitdb"))
         for kind in NOISES
     ]
-    return {task.name: task for task in listed}
+    return {task.name: task for task in listed + lookalike_tasks()}
 
 
 def _task(

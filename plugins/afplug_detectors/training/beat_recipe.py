@@ -13,8 +13,8 @@ from afplug_beats.network import Network
 from afplug_beats.qrs_net import COMPLEX
 from afplug_detectors.training import noise
 from afplug_detectors.training.fitting import Architecture, Example, Schedule, fit_network
-from afplug_detectors.training.sources import POOR_BEATS, Source, draw_lead, outside
-from afplug_detectors.training.synthetic import draw_ecg
+from afplug_detectors.training.sources import POOR_BEATS, Source, outside
+from afplug_detectors.training.synthetic import synthetic_ecg
 
 EARLY, LATE = 0.07, 0.18  # seconds about a mark, often at the QRS onset, in which its beat lies
 
@@ -26,7 +26,7 @@ class Strip(NamedTuple):
     unmarked: FloatArray  # spans, shape (n, 2), that may hold beats without a mark
 
 
-def train_beats(fold: int | None = None, rounds: int = 8) -> Network:
+def train_beats(fold: int | None = None, epochs: int = 8) -> Network:
     holters = outside(fold, "afpdb") + outside(fold, "aftdb")
     holters = [
         s for s in holters if s.database != "afpdb" or str(s.recording.name)[:3] not in POOR_BEATS
@@ -35,23 +35,23 @@ def train_beats(fold: int | None = None, rounds: int = 8) -> Network:
 
     rng = np.random.default_rng(0)
 
-    def draw() -> list[Example]:
+    def sample() -> list[Example]:
         strips = [holter_strip(holters[k], rng) for k in rng.integers(len(holters), size=3600)]
         strips += [ludb_strip(hospital[k], rng) for k in rng.integers(len(hospital), size=1600)]
-        strips += [drawn_strip(rhythms[k], rng) for k in rng.integers(len(rhythms), size=3000)]
-        strips = [spoilt(strip, rng) for strip in strips if len(strip.beats) > 2]
-        strips += [_junk_strip(rng) for _ in range(700)]
+        strips += [synthetic_strip(rhythms[k], rng) for k in rng.integers(len(rhythms), size=3000)]
+        strips = [augmented(strip, rng) for strip in strips if len(strip.beats) > 2]
+        strips += [_artefact_strip(rng) for _ in range(700)]
         return [example for example in map(_example, strips) if example.labels.size]
 
-    examples = [example for _ in range(6) for example in draw()]
-    return fit_network(lambda _: examples, Architecture(32, (1, 2, 4, 8, 1)), Schedule(), rounds, 1)
+    examples = [example for _ in range(6) for example in sample()]
+    return fit_network(lambda _: examples, Architecture(32, (1, 2, 4, 8, 1)), Schedule(), epochs, 1)
 
 
 def holter_strip(source: Source, rng: np.random.Generator) -> Strip:
     fs, beats = float(source.recording.fs or 0), source.recording.beats
-    middle = source.draw_uneven_beat(rng)
+    middle = source.sample_irregular_beat(rng)
     start = int(max(0, middle - rng.uniform(0, 15)) * fs)
-    ecg = draw_lead(source, slice(start, start + int(rng.uniform(8, 28) * fs)), rng)
+    ecg = source.sample_lead(start / fs, start / fs + rng.uniform(8, 28), rng)
     beats = beats[(beats >= start / fs) & (beats < (start + len(ecg)) / fs)] - start / fs
     rr = np.diff(beats)
     doubled = rr > 1.6 * (np.median(rr) if len(rr) else 0)
@@ -63,36 +63,36 @@ def ludb_strip(source: Source, rng: np.random.Generator) -> Strip:
     """ludb's cardiologists left out the first and the last beats."""
     beats = source.recording.beats
     unmarked = np.array([[-1, beats[0] - 0.3], [beats[-1] + 0.3, 11]])
-    return _stretched(Strip(draw_lead(source, slice(None), rng), 500.0, beats, unmarked), rng)
+    return _stretched(Strip(source.sample_lead(0, 10, rng), 500.0, beats, unmarked), rng)
 
 
-def drawn_strip(source: Source, rng: np.random.Generator) -> Strip:
-    cut = source.draw_cut(int(rng.integers(12, 40)), rng, lively=0.8)
+def synthetic_strip(source: Source, rng: np.random.Generator) -> Strip:
+    cut = source.sample_cut(int(rng.integers(12, 40)), rng, near_events=0.8)
     rr = np.minimum(np.diff(source.recording.beats[cut]), 2.5) * np.exp(rng.normal(0, 0.25))
     times = rng.uniform(0.05, 0.8) + np.append(0, np.cumsum(np.maximum(rr, 0.24)))
-    types = np.array(np.asarray(source.recording.beat_types)[cut])
+    types = source.types[cut].copy()
     if rng.random() < 0.25:  # ventricular beats in runs and at random, as few records have them
         types[rng.random(len(types)) < rng.uniform(0, 1.2)] = "V"
     if rng.random() < 0.08:
         types[:: rng.integers(2, 6)] = "x"
     fs = rng.uniform(95, 400)
-    ecg = draw_ecg(times, types, source.in_af[cut], fs, rng, tallest_t=1.8)
+    ecg = synthetic_ecg(times, types, source.in_af[cut], fs, rng, tallest_t=1.8)
     ecg += rng.normal(0, 10 ** rng.uniform(-4, -1.5) * (rng.random() < 0.9), len(ecg))
     return Strip(ecg, fs, times[types != "x"], np.empty((0, 2)))
 
 
-def spoilt(strip: Strip, rng: np.random.Generator) -> Strip:
+def augmented(strip: Strip, rng: np.random.Generator) -> Strip:
     ecg, fs, beats, unmarked = strip
     n, qrs = len(ecg), noise.qrs_size(ecg, fs, beats)
-    ecg = noise.spoil(ecg, fs, qrs, rng, lowest_snr=1.0)
+    ecg = noise.with_noise(ecg, fs, qrs, rng, lowest_snr=1.0)
     if rng.random() < 0.1:  # a sudden change of gain
         ecg = (ecg - np.median(ecg)) * rng.uniform(0.1, 1) ** (np.arange(n) > rng.integers(n))
     if rng.random() < 0.05:
         ecg = np.clip(ecg, *(np.median(ecg) + qrs * rng.uniform(0.3, 0.8) * np.array([-1, 1])))
-    if rng.random() < 0.2:  # the electrodes lose the heart for a while
-        lost = noise.draw_burst(n, fs, rng)
-        junk = noise.draw_junk(n, fs, rng) * qrs * 10 ** rng.uniform(-2.5, 1.3)
-        ecg = (1 - lost) * ecg + lost * (np.median(ecg) + junk * (rng.random() < 0.85))
+    if rng.random() < 0.2:  # the electrodes lose contact for a while
+        lost = noise.sample_burst(n, fs, rng)
+        artefact = noise.sample_artefact(n, fs, rng) * qrs * 10 ** rng.uniform(-2.5, 1.3)
+        ecg = (1 - lost) * ecg + lost * (np.median(ecg) + artefact * (rng.random() < 0.85))
         beats = beats[lost[np.minimum(beats * fs, n - 1).astype(int)] < 0.7]
     return Strip(ecg, fs, beats, unmarked)
 
@@ -102,9 +102,9 @@ def _stretched(strip: Strip, rng: np.random.Generator) -> Strip:
     return Strip(strip.ecg, strip.fs / factor, strip.beats * factor, strip.unmarked * factor)
 
 
-def _junk_strip(rng: np.random.Generator) -> Strip:
+def _artefact_strip(rng: np.random.Generator) -> Strip:
     fs = rng.uniform(95, 400)
-    ecg = noise.draw_junk(int(rng.uniform(3, 20) * fs), fs, rng)
+    ecg = noise.sample_artefact(int(rng.uniform(3, 20) * fs), fs, rng)
     return Strip(ecg, fs, np.empty(0), np.empty((0, 2)))
 
 

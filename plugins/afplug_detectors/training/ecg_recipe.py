@@ -1,8 +1,11 @@
-"""Trains the two networks that find AF and noise in the ECG."""
+"""Trains the two networks that classify each beat of an ECG."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,51 +13,87 @@ from afplug_beats.network import Network, Table
 from afplug_detectors._irregularity import irregularity
 from afplug_detectors._model import ecg_inputs
 from afplug_detectors._morphology import WAVEFORM
-from afplug_detectors._shipped import shipped
-from afplug_detectors.training.ecg_cuts import Seen, runs_outside
+from afplug_detectors.training.ecg_examples import Run, pools
 from afplug_detectors.training.fitting import Architecture, Example, Schedule, fit_network
 
-DILATIONS = (1, 2, 4, 8, 16, 1)  # their sum is the detector's REACH
+log = logging.getLogger(__name__)
+
+ARCHITECTURE = Architecture(channels=48, dilations=(1, 2, 4, 8, 16, 1))
+SCHEDULE = Schedule(dropout=0.2)
+LOSS_WEIGHTS = np.array([[1.0], [0.3], [0.5], [0.7], [0.7], [0.3]], dtype=np.float32)
 JOINS = 3000  # strips end to end stand in for onsets, of which real signals have few
-
-Draw = Callable[[np.random.Generator], list[Example]]
-
-
-def train_measures(rhythm: Network, fold: int | None = None, rounds: int = 8) -> Network:
-    def inputs(irregular: Table, shapes: Table) -> Table:
-        limit = shipped().settings["max_logit"]
-        return ecg_inputs(np.clip(rhythm(irregular), -limit, limit), irregular, shapes)["measures"]
-
-    draw = _drawing(runs_outside(fold, drawn=False) + runs_outside(fold, drawn=True), inputs)
-    return fit_network(draw, Architecture(40, DILATIONS), Schedule(dropout=0.2), rounds, 3)
+MAX_LOGIT = 6.0
 
 
-def train_waveform(fold: int | None = None, rounds: int = 6) -> Network:
-    """On fewer drawn ECGs, whose waves are less true to life than their measures are."""
-    drawn = runs_outside(fold, drawn=True)
-    drawn = [drawn[k] for k in np.random.default_rng(5).permutation(len(drawn))[::3]]
-    upright = _drawing(
-        runs_outside(fold, drawn=False) + drawn, lambda a, b: ecg_inputs(a, a, b)["waveform"]
-    )
+def cache_features(name: str, cache: Path) -> None:
+    """Analyse one of the `pools`, unless that is done. All folds' models share the result."""
+    if (path := cache / f"{name}.npz").exists():
+        return
+    folds, runs = zip(*pools()[name](), strict=True)
+    rr, features, labels = (np.hstack(part) for part in zip(*runs, strict=True))
+    lengths, partial = [len(run.rr) for run in runs], path.with_suffix(".partial.npz")
+    np.savez(partial, folds=folds, lengths=lengths, rr=rr, features=features.T, labels=labels)
+    partial.replace(path)
+    log.info("%s: %d runs, %d beats", name, len(runs), len(rr))
 
-    def draw(rng: np.random.Generator) -> list[Example]:
+
+def train_measures(rhythm: Network, cache: Path, fold: int | None, epochs: int = 8) -> Network:
+    def inputs(intervals: Table, features: Table) -> Table:
+        from_rhythm = np.clip(rhythm(intervals), -MAX_LOGIT, MAX_LOGIT)
+        return ecg_inputs(from_rhythm, intervals, features)["measures"]
+
+    sample = _sampler(cache, fold, inputs, synthetic_share=0.7)
+    return fit_network(sample, ARCHITECTURE, SCHEDULE, epochs, seed=3)
+
+
+def train_waveform(cache: Path, fold: int | None, epochs: int = 7) -> Network:
+    """On fewer synthetic ECGs, whose waves are less true to life than their measures are."""
+
+    def inputs(intervals: Table, features: Table) -> Table:
+        return ecg_inputs(intervals[:0], intervals, features)["waveform"]
+
+    upright = _sampler(cache, fold, inputs, synthetic_share=0.4)
+
+    def with_either_polarity(rng: np.random.Generator) -> list[Example]:
         examples = upright(rng)
-        for example in examples:
-            example.features[-len(WAVEFORM) :] *= rng.choice([-1, 1])
+        for k in np.flatnonzero(rng.random(len(examples)) < 0.5):
+            examples[k].features[-len(WAVEFORM) :].view(np.uint16)[:] ^= 0x8000  # the sign bit
         return examples
 
-    return fit_network(draw, Architecture(48, DILATIONS), Schedule(dropout=0.2), rounds, 5)
+    return fit_network(with_either_polarity, ARCHITECTURE, SCHEDULE, epochs, seed=5)
 
 
-def _drawing(runs: list[Seen], inputs: Callable[[Table, Table], Table]) -> Draw:
-    def example(*parts: Seen) -> Example:
-        rr, shapes, labels, weights = (np.hstack(part) for part in zip(*parts, strict=True))
-        return Example(inputs(irregularity(rr), shapes), labels, weights)
+def _sampler(
+    cache: Path, fold: int | None, inputs: Callable[[Table, Table], Table], synthetic_share: float
+) -> Callable[[np.random.Generator], list[Example]]:
+    """An epoch has every real run, a share of the synthetic ones, and some pairs joined."""
 
-    singles = [example(seen) for seen in runs]
+    def example(*parts: Run) -> Example:
+        rr, features, labels = (np.hstack(part) for part in zip(*parts, strict=True))
+        # Half precision halves the memory; each batch is widened again.
+        table: Any = inputs(irregularity(rr), features).astype(np.float16, order="F")
+        return Example(table, np.nan_to_num(labels), ~np.isnan(labels) * LOSS_WEIGHTS)
 
-    def draw(rng: np.random.Generator) -> list[Example]:
-        joined = [example(runs[a], runs[b]) for a, b in rng.integers(len(runs), size=(JOINS, 2))]
-        return [singles[k] for k in rng.permutation(len(singles))] + joined
+    runs, shares = [], []
+    for name in pools():
+        for run in _runs_outside(cache / f"{name}.npz", fold):
+            runs.append(run)
+            shares.append(synthetic_share if name.startswith("synthetic") else 1.0)
+    singles = [example(run) for run in runs]
 
-    return draw
+    def sample(rng: np.random.Generator) -> list[Example]:
+        chosen = rng.permutation(np.flatnonzero(rng.random(len(runs)) < shares))
+        joined = [example(runs[a], runs[b]) for a, b in rng.choice(chosen, size=(JOINS, 2))]
+        return [singles[k] for k in chosen] + joined
+
+    return sample
+
+
+def _runs_outside(path: Path, fold: int | None) -> Iterator[Run]:
+    with np.load(path) as stored:
+        rr, features, labels = stored["rr"], stored["features"].T, stored["labels"]
+        folds, lengths = stored["folds"], stored["lengths"]
+    for home, length, stop in zip(folds, lengths, np.cumsum(lengths), strict=True):
+        if home != fold:
+            part = slice(stop - length, stop)
+            yield Run(rr[part], features[:, part], labels[:, part])

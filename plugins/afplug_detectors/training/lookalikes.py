@@ -8,24 +8,24 @@ from scipy.signal import lfilter
 from afplug.base import FloatArray
 
 
-def draw_lookalike(n: int, rng: np.random.Generator) -> FloatArray:
-    """`n` intervals of sinus arrhythmia, flutter with changing block, or a busy ectopic atrium."""
+def sample_lookalike(n: int, rng: np.random.Generator) -> FloatArray:
+    """`n` intervals of sinus arrhythmia, flutter with changing block, or frequent atrial ectopy."""
     kind = rng.random()
     if kind < 0.45:
         return sinus_arrhythmia(n, rng)
     if kind < 0.62:
         return flutter(n, rng)[0]
-    sinus = rng.uniform(0.55, 1.2) * np.exp(0.04 * _drift(n, 0.97, rng) + rng.normal(0, 0.012, n))
+    sinus = rng.uniform(0.55, 1.2) * np.exp(0.04 * drift(n, 0.97, rng) + rng.normal(0, 0.012, n))
     return with_premature_beats(sinus, rng)
 
 
 def sinus_arrhythmia(n: int, rng: np.random.Generator) -> FloatArray:
-    """Each breath out slows a young heart, by a little or by a lot."""
+    """Respiratory sinus arrhythmia, from mild to marked."""
     base, breath = rng.uniform(0.65, 1.3), rng.uniform(2.8, 7.0)
-    depth = rng.uniform(0.08, 0.4) * np.exp(rng.uniform(0.1, 0.6) * _drift(n, 0.7, rng))
-    pace = base * 1.1 / breath * np.exp(rng.uniform(0.04, 0.25) * _drift(n, 0.7, rng))
+    depth = rng.uniform(0.08, 0.4) * np.exp(rng.uniform(0.1, 0.6) * drift(n, 0.7, rng))
+    pace = base * 1.1 / breath * np.exp(rng.uniform(0.04, 0.25) * drift(n, 0.7, rng))
     slowing = (0.5 + 0.5 * np.sin(2 * np.pi * np.cumsum(pace))) ** rng.uniform(0.8, 3)
-    wander = rng.uniform(0.02, 0.07) * _drift(n, rng.uniform(0.8, 0.98), rng)
+    wander = rng.uniform(0.02, 0.07) * drift(n, rng.uniform(0.8, 0.98), rng)
     return base * np.exp(np.minimum(depth, 0.55) * slowing + wander + rng.normal(0, 0.012, n))
 
 
@@ -57,14 +57,20 @@ def flutter(n: int, rng: np.random.Generator) -> tuple[FloatArray, float]:
     Returns:
         The intervals, and the seconds from one atrial wave to the next.
     """
-    ratios = rng.choice([2, 3, 4], size=n, p=rng.dirichlet([1.2, 0.6, 0.9]))
-    changes = np.maximum.accumulate(np.arange(n) * (rng.random(n) < rng.uniform(0.1, 1)))
+    ratios = rng.choice([2, 3, 4, 5], size=n, p=rng.dirichlet([1.2, 0.6, 0.9, 0.1]))
+    change_rate = rng.uniform(0.1, 1) if rng.random() < 0.65 else 0.02
+    changes = np.maximum.accumulate(np.arange(n) * (rng.random(n) < change_rate))
     ratios = ratios[changes]
-    delay = rng.uniform(0, 0.05) * (4 - ratios) / 2 + rng.normal(0, rng.uniform(0.002, 0.01), n)
-    cycle = rng.uniform(0.19, 0.28)
+    delay = rng.uniform(0, 0.08) * (4 - ratios) / 2 + rng.normal(0, rng.uniform(0.002, 0.01), n)
+    cycle = rng.uniform(0.18, 0.3)
     return ratios * cycle + np.diff(delay, prepend=delay[0]), cycle
 
 
-def _drift(n: int, memory: float, rng: np.random.Generator) -> FloatArray:
+def less_irregular(rr: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """AF in an old or medicated patient is slow, and may be only a little irregular."""
+    return np.median(rr) * rng.uniform(1, 1.25) * (rr / np.median(rr)) ** rng.uniform(0.25, 0.8)
+
+
+def drift(n: int, memory: float, rng: np.random.Generator) -> FloatArray:
     """A slow random series with a standard deviation of 1."""
     return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=n + 50))[50:]

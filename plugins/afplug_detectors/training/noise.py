@@ -1,4 +1,4 @@
-"""Recorded and generated noise, to spoil clean signals with."""
+"""Recorded and generated noise, for augmentation."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def noise_size(qrs: float, snr: float) -> float:
     return qrs / np.sqrt(8) * 10 ** (-snr / 20)
 
 
-def draw_noise(n: int, fs: float, rng: np.random.Generator) -> FloatArray:
+def sample_noise(n: int, fs: float, rng: np.random.Generator) -> FloatArray:
     """One kind of noise, with an RMS near 1."""
     kind = rng.choice(["em", "ma", "bw", "white", "coloured"], p=[0.4, 0.3, 0.1, 0.08, 0.12])
     if kind == "white":
@@ -53,23 +53,23 @@ def draw_noise(n: int, fs: float, rng: np.random.Generator) -> FloatArray:
     return rng.choice([-1, 1]) * noise[:: rng.choice([-1, 1])]
 
 
-def draw_junk(n: int, fs: float, rng: np.random.Generator) -> FloatArray:
-    """What a lead shows with no heart in it."""
+def sample_artefact(n: int, fs: float, rng: np.random.Generator) -> FloatArray:
+    """A signal that holds no heartbeat."""
     clock, kind = np.arange(n) / fs, rng.random()
     if kind < 0.65:
-        return draw_noise(n, fs, rng)
-    hiss = draw_noise(n, fs, rng) * 10 ** rng.uniform(-3, -0.5) * (rng.random() < 0.6)
+        return sample_noise(n, fs, rng)
+    hiss = sample_noise(n, fs, rng) * 10 ** rng.uniform(-3, -0.5) * (rng.random() < 0.6)
     if kind < 0.78:
         hertz = rng.choice([50, 60, 10 ** rng.uniform(-0.5, 1.6)])
         return np.sin(2 * np.pi * hertz * clock) + hiss
     if kind < 0.85:
-        return np.clip(draw_noise(n, fs, rng) * rng.uniform(1, 10), -1, 1)
+        return np.clip(sample_noise(n, fs, rng) * rng.uniform(1, 10), -1, 1)
     if kind < 0.9:
         return rng.standard_t(3, size=n)
-    return draw_jumps(n, fs, rng) + hiss
+    return sample_steps(n, fs, rng) + hiss
 
 
-def draw_jumps(n: int, fs: float, rng: np.random.Generator) -> FloatArray:
+def sample_steps(n: int, fs: float, rng: np.random.Generator) -> FloatArray:
     """Steps that fade, as when an electrode is knocked."""
     jumps = np.zeros(n)
     for start in rng.integers(0, n, size=rng.integers(1, 5)):
@@ -77,26 +77,26 @@ def draw_jumps(n: int, fs: float, rng: np.random.Generator) -> FloatArray:
     return jumps
 
 
-def draw_burst(n: int, fs: float, rng: np.random.Generator, longest: float = 12.0) -> FloatArray:
+def sample_burst(n: int, fs: float, rng: np.random.Generator, longest: float = 12.0) -> FloatArray:
     """1 during a stretch of a few seconds, and 0 elsewhere."""
     clock = np.arange(n) / fs
     distance = np.abs(clock - rng.uniform(0, clock[-1]))
     return np.clip((rng.uniform(0.3, longest / 2) - distance) / rng.uniform(0.02, 0.4), 0, 1)
 
 
-def spoil(
+def with_noise(
     ecg: FloatArray, fs: float, qrs: float, rng: np.random.Generator, *, lowest_snr: float
 ) -> FloatArray:
-    """The same heart through worse electrodes."""
+    """The same ECG with noise, amplitude modulation, electrode steps and mains hum."""
     n = len(ecg)
     clock = np.arange(n) / fs
     if rng.random() < 0.3:
         ecg = ecg * (1 + rng.uniform(0, 0.3) * np.sin(2 * np.pi * rng.uniform(0.1, 0.4) * clock))
     for _ in range(rng.choice(3, p=[0.3, 0.5, 0.2])):
-        noise = draw_noise(n, fs, rng) * noise_size(qrs, rng.uniform(lowest_snr, 28))
-        ecg = ecg + (noise * 1.5 * draw_burst(n, fs, rng) if rng.random() < 0.4 else noise)
+        noise = sample_noise(n, fs, rng) * noise_size(qrs, rng.uniform(lowest_snr, 28))
+        ecg = ecg + (noise * 1.5 * sample_burst(n, fs, rng) if rng.random() < 0.4 else noise)
     if rng.random() < 0.08:
-        ecg = ecg + draw_jumps(n, fs, rng) * qrs * 10 ** rng.uniform(-0.5, 1.2)
+        ecg = ecg + sample_steps(n, fs, rng) * qrs * 10 ** rng.uniform(-0.5, 1.2)
     if rng.random() < 0.05:
         ecg = ecg + qrs * rng.uniform(0, 1.5) * np.sin(2 * np.pi * rng.choice([50, 60]) * clock)
     return ecg

@@ -1,6 +1,6 @@
-"""ECGs drawn on real rhythms. ltafdb has audited beats of every kind, and here no signals.
+"""Synthetic ECGs on given beats, from Gaussian waves or from real patients' median beats.
 
-Unlike `afplug.simulate`, which draws one tidy heart, every call draws a new and often odd one.
+Unlike `afplug.simulate`, which has one tidy morphology, every call samples a new one.
 """
 
 from __future__ import annotations
@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afplug.base import FloatArray, compiled
-from afplug_detectors.training.lookalikes import flutter
+from afplug_detectors.training.lookalikes import drift
+from afplug_detectors.training.templates import GRID, RATE, Templates
 
-# A wave is a row of: seconds from the beat, width in seconds, height.
+# A Gaussian wave is a row of: seconds from the beat, width in seconds, height.
+QRS_END = 0.06  # seconds after a beat: what follows shortens as the rate rises
 
 
-def draw_ecg(
+def synthetic_ecg(
     times: FloatArray,
     types: NDArray[np.str_],
     in_af: NDArray[np.bool_],
@@ -23,63 +25,78 @@ def draw_ecg(
     *,
     tallest_t: float = 0.8,
     p_waves: bool = True,
+    templates: Templates | None = None,
 ) -> FloatArray:
     """An ECG with a QRS complex of about 1 at each of `times`, to half a second after the last.
 
-    A beat of the type "x" is a P wave that is not conducted.
+    Beats of the types "S" and "Q" get an ectopic P wave, and "x" is a P wave that is not conducted.
     """
     ecg = np.zeros(int((times[-1] + 0.5) * fs))
     intervals = np.diff(times, prepend=2 * times[0] - times[1])
-    ventricular = types == "V"
-    conducted = ~ventricular & (types != "x")
+    stretch = np.clip(0.3 * intervals + 0.7 * np.median(intervals), 0.25, 1.3) ** 0.4
 
-    def add(waves: FloatArray, where: NDArray[np.bool_], stretch: FloatArray | None = None) -> None:
+    def add(wave: FloatArray, where: NDArray[np.bool_]) -> None:
         sizes = rng.normal(1, rng.uniform(0.01, 0.1), where.sum())
-        stretch = np.ones(len(times)) if stretch is None else stretch
-        _add_waves(ecg, fs, times[where], sizes, stretch[where], waves)
+        _add_wave(ecg, fs, times[where], sizes, stretch[where], wave)
 
-    add(_qrs(rng, wide=rng.random() < 0.2), conducted)
-    pace = np.clip(0.3 * intervals + 0.7 * np.median(intervals), 0.25, 1.3)
-    add(_t_wave(rng, tallest_t), conducted, pace**0.4)
+    qrst, p_wave, ventricular, paced = templates or _gaussian_templates(rng, tallest_t)
+    add(qrst, ~np.isin(types, ["V", "/", "x"]))
     forms = rng.integers(0, rng.integers(1, 4), len(times))
-    for form in range(3):
-        add(_ventricular(rng), ventricular & (forms == form))
-
+    for form in np.unique(forms):
+        add(ventricular[form], (types == "V") & (forms == form))
+    if (types == "/").any():
+        add(paced if rng.random() < 0.5 else _with_spike(ventricular[2], fs, rng), types == "/")
     if not p_waves:
         return ecg
-    size, delay = np.exp(rng.uniform(np.log(0.025), np.log(0.25))), rng.uniform(0.1, 0.2)
-    delay += rng.uniform(0, 0.14) * (rng.random() < 0.12)
-    add(_p_wave(rng, size, delay), ~in_af & ~ventricular & (types != "A"))
-    for form in range(3):
-        ectopic = _p_wave(rng, size * rng.uniform(-1, 1.2), delay * rng.uniform(0.75, 1.15))
-        add(ectopic, ~in_af & (types == "A") & (forms == form))
+    size, ectopic = np.abs(p_wave).max(), np.isin(types, ["S", "Q"])
+    add(p_wave, ~in_af & ~ectopic & (types != "V"))
+    for form in np.unique(forms):
+        other = _p_wave(rng, size * rng.uniform(-1, 1.2), rng.uniform(0.09, 0.2))
+        add(_sampled(other), ~in_af & ectopic & (forms == form))
     if in_af.any():
         clock = np.arange(len(ecg)) / fs
         ecg += np.interp(clock, times, in_af.astype(float)) * _f_waves(clock, size, rng)
     return ecg
 
 
-def draw_flutter(n: int, fs: float, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-    """An ECG of about `n` beats on a steady sawtooth, and their times."""
-    rr, cycle = flutter(n, rng)
-    times = 0.5 + np.cumsum(rr)
-    ecg = draw_ecg(times, np.full(n, "N"), np.zeros(n, dtype=bool), fs, rng, p_waves=False)
-    phase = 2 * np.pi * (np.arange(len(ecg)) / fs / cycle + rng.random())
-    return ecg + rng.uniform(0.03, 0.15) * (
-        np.sin(phase) + rng.normal(0, 0.3) * np.sin(2 * phase)
-    ), times
+def flutter_waves(n: int, fs: float, cycle: float, rng: np.random.Generator) -> FloatArray:
+    """A sawtooth, as in the inferior leads, or separate waves on a baseline, as in V1."""
+    jitter = rng.uniform(0, 0.06) * drift(int(n / fs / cycle) + 2, 0.8, rng)
+    cycles = np.arange(n) / fs / cycle
+    phase = 2 * np.pi * (cycles + np.interp(cycles, np.arange(len(jitter)), jitter) + rng.random())
+    if rng.random() < 0.7:
+        second, third = rng.uniform(0.05, 0.55), rng.uniform(0, 0.25)
+        wave = np.sin(phase) + second * np.sin(2 * phase + rng.uniform(0, 2 * np.pi))
+        wave += third * np.sin(3 * phase + rng.uniform(0, 2 * np.pi))
+    else:
+        wave = np.exp(rng.uniform(1.5, 6) * np.cos(phase)) * (1 + rng.normal(0, 1) * np.sin(phase))
+    size = rng.choice([-1, 1]) * np.exp(rng.uniform(np.log(0.05), np.log(0.45)))
+    return size * (wave - wave.mean()) / np.ptp(wave)
 
 
-def draw_paced(n: int, fs: float, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-    """An ECG of `n` mostly wide, steady beats that the P waves do not lead, and their times."""
-    own = rng.random(n) < rng.choice([0, 0.05, 0.25])
-    rr = rng.uniform(0.65, 1.2) * np.where(own, rng.uniform(0.55, 1, n), 1)
-    times = 0.5 + np.cumsum(rr + rng.normal(0, rng.uniform(0.001, 0.025), n))
-    ecg = draw_ecg(times, np.where(own, "N", "V"), np.zeros(n, dtype=bool), fs, rng, p_waves=False)
-    atria = np.cumsum(rng.normal(rng.uniform(0.55, 1.1), 0.02, 3 * n))
-    atria, size = atria[atria < times[-1]], rng.uniform(0.05 * own.any(), 0.15)
-    _add_waves(ecg, fs, atria, np.ones(len(atria)), np.ones(len(atria)), _p_wave(rng, size, 0))
-    return ecg, times
+def add_dissociated_p_waves(ecg: FloatArray, fs: float, rng: np.random.Generator) -> None:
+    times = np.cumsum(rng.normal(rng.uniform(0.55, 1.1), 0.02, int(2 * len(ecg) / fs)))
+    ones = np.ones(len(times))
+    _add_wave(ecg, fs, times, ones, ones, _sampled(_p_wave(rng, rng.uniform(0.04, 0.15), 0)))
+
+
+def _gaussian_templates(rng: np.random.Generator, tallest_t: float) -> Templates:
+    qrst = np.vstack([_qrs(rng, wide=rng.random() < 0.2), _t_wave(rng, tallest_t)])
+    size, delay = np.exp(rng.uniform(np.log(0.025), np.log(0.25))), rng.uniform(0.1, 0.2)
+    delay += rng.uniform(0, 0.1) * (rng.random() < 0.12)
+    *ventricular, paced = (_sampled(_ventricular(rng)) for _ in range(4))
+    return Templates(_sampled(qrst), _sampled(_p_wave(rng, size, delay)), ventricular, paced)
+
+
+def _with_spike(wave: FloatArray, fs: float, rng: np.random.Generator) -> FloatArray:
+    """A pacing stimulus, as wide as the recorder's filters leave it."""
+    width = max(0.6 / fs, rng.uniform(0.001, 0.005))
+    return wave + _sampled(np.array([[-rng.uniform(0.04, 0.11), width, rng.normal(0, 0.8)]]))
+
+
+def _sampled(waves: FloatArray) -> FloatArray:
+    middle, width, height = waves.T[:, :, None]
+    return (height * np.exp(-0.5 * ((GRID - middle) / width) ** 2)).sum(axis=0)
 
 
 def _qrs(rng: np.random.Generator, *, wide: bool) -> FloatArray:
@@ -109,7 +126,7 @@ def _t_wave(rng: np.random.Generator, tallest: float) -> FloatArray:
 
 
 def _ventricular(rng: np.random.Generator) -> FloatArray:
-    width, paced = rng.uniform(0.015, 0.046), rng.random() < 0.12
+    width, paced = rng.uniform(0.015, 0.046), rng.random() < 0.06
     height = rng.choice([-1, 1]) * np.exp(rng.uniform(np.log(0.35), np.log(2.5)))
     notch = rng.uniform(0.5, 1.0) * (rng.random() < 0.35)
     return np.array(
@@ -142,17 +159,21 @@ def _f_waves(clock: FloatArray, p_size: float, rng: np.random.Generator) -> Floa
 
 
 @compiled
-def _add_waves(
+def _add_wave(
     ecg: FloatArray,
     fs: float,
     times: FloatArray,
     sizes: FloatArray,
     stretch: FloatArray,
-    waves: FloatArray,
+    wave: FloatArray,
 ) -> None:
     for beat in range(len(times)):
-        for wave in range(len(waves)):
-            middle = (times[beat] + waves[wave, 0] * stretch[beat]) * fs
-            width = waves[wave, 1] * stretch[beat] * fs
-            for i in range(max(0, int(middle - 4 * width)), min(len(ecg), int(middle + 4 * width))):
-                ecg[i] += sizes[beat] * waves[wave, 2] * np.exp(-0.5 * ((i - middle) / width) ** 2)
+        first = max(0, int((times[beat] + GRID[0]) * fs) + 1)
+        for i in range(first, min(len(ecg), int((times[beat] + 0.65) * fs))):
+            seconds = i / fs - times[beat]
+            if seconds > QRS_END:
+                seconds = QRS_END + (seconds - QRS_END) / stretch[beat]
+            at = (seconds - GRID[0]) * RATE
+            left = int(at)
+            if left < len(wave) - 1:
+                ecg[i] += sizes[beat] * (wave[left] + (at - left) * (wave[left + 1] - wave[left]))

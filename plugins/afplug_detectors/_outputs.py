@@ -1,0 +1,60 @@
+"""From the networks' log-odds to beat types and findings."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afplug import Finding
+from afplug.base import FloatArray
+
+SYMBOLS = {"supraventricular": "S", "ventricular": "V", "paced": "/"}
+MAX_GAP = 8.0  # seconds of unreadable time that do not split a finding, as for an episode
+MIN_BEATS = 3  # of a finding
+
+
+class Outputs(NamedTuple):
+    """For each RR interval: its span, the time of the beat that ends it, and log-odds by name.
+
+    Log-odds are NaN in noise.
+    """
+
+    start: FloatArray
+    end: FloatArray
+    beats: FloatArray
+    logits: dict[str, FloatArray]
+
+
+def beat_types(
+    found: Outputs, af_probability: FloatArray, thresholds: dict[str, float], beats: FloatArray
+) -> NDArray[np.str_]:
+    """The type of each of `beats`. One in noise, or with no interval before it, is unknown."""
+    margins = {"N": np.zeros(len(found.beats))}
+    for name, symbol in SYMBOLS.items():
+        if name in found.logits:
+            margins[symbol] = np.nan_to_num(found.logits[name] - thresholds[name])
+    margins["S"][af_probability >= 0.5] = -np.inf  # in AF no conducted beat is premature
+    if "/" in margins:  # a paced complex is wide too, and the more specific answer
+        margins["V"][margins["/"] > 0] = -np.inf
+    best = np.array(list(margins))[np.argmax(list(margins.values()), axis=0)]
+    types = np.full(len(beats), "Q")
+    # A run starts on a whole sample, so its beats may lie half a sample from the recording's.
+    nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, found.beats)
+    types[nearest] = np.where(np.isnan(af_probability), "Q", best)
+    return types
+
+
+def findings(found: Outputs, thresholds: dict[str, float]) -> list[Finding]:
+    readable = ~np.isnan(found.logits["af"])
+    start, end = found.start[readable], found.end[readable]
+    result = []
+    for kind in ("flutter", "pacing"):
+        if kind in found.logits:
+            (rows,) = np.nonzero(found.logits[kind][readable] > thresholds[kind])
+            breaks = (np.diff(rows) > 1) | (start[rows[1:]] - end[rows[:-1]] > MAX_GAP)
+            for part in np.split(rows, np.flatnonzero(breaks) + 1):
+                if len(part) >= MIN_BEATS:
+                    result.append(Finding(kind, start[part[0]], end[part[-1]]))
+    return result
