@@ -7,6 +7,7 @@ from ._contract import IntArray as IntArray
 from ._contract import Reader as Reader
 from ._contract import Signal as Signal
 from ._contract import Timeline as Timeline
+from ._contract import map_blocks as map_blocks
 from ._features import ECGFeatures as ECGFeatures
 from ._features import RecordingFeatures as RecordingFeatures
 from ._features import RRFeatures as RRFeatures

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afplug.recording._recording import Recording
+from afplug.recording._threads import map_blocks as map_blocks
 from afplug.recording._types import BeatDetector as BeatDetector
 from afplug.recording._types import FloatArray as FloatArray
 from afplug.recording._types import IntArray as IntArray

@@ -74,6 +74,7 @@ def detect(
     With several recordings, put {name} in the name of each one's output: --report "{name}.html".
     The exit status is 1 if a file could not be read, and 0 whatever the verdict.
     """
+    from afplug.cli._compiling import compiling_ahead
     from afplug.cohort._cohort import Cohort
     from afplug.cohort._run import Job, run_cohort
     from afplug.detection._detection import DISCLAIMER
@@ -107,7 +108,7 @@ def detect(
                 r for r in recordings if not all(map(Path.exists, outputs.paths(r).values()))
             )
         rows = {}
-        with workers(jobs, scheduler) as n_jobs:
+        with workers(jobs, scheduler) as n_jobs, compiling_ahead():
             for row in run_cohort(job, cohort, results_file, n_jobs, progress=True):
                 rows[row["file"]] = row
                 _show(row, as_json=as_json, brief=is_cohort)
@@ -123,9 +124,10 @@ def detect(
 
 def demo(as_json: AsJson = False, plot: Plot = None, report: Report = None) -> None:
     """Find the two AF episodes in a simulated recording."""
+    from afplug.cli._compiling import compiling_ahead
     from afplug.detection._detection import DISCLAIMER
 
-    with plain_errors():
+    with plain_errors(), compiling_ahead():
         outputs = Outputs(_absolute(plot), _absolute(report))
         outputs.check(n_files=1)
         refuse_overwriting([plot, report], [])

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from afplug._registry import resolve
 from afplug.recording._signal import as_signal, checked_rate, interpolate_dropouts
 from afplug.recording._spans import merge, true_runs
+from afplug.recording._threads import map_blocks
 from afplug.recording._types import BeatDetector, FloatArray, IntArray, Signal
 
 DEFAULT_METHOD = "qrs_net"
@@ -41,11 +44,16 @@ def scan(signal: Signal, fs: float, method: str | BeatDetector) -> tuple[IntArra
     """The beats as sample indices, and the spans in seconds where the signal is missing."""
     detector = resolve(method, "beats")
     margin = MARGIN_STEP * int(np.ceil(MARGIN_SECONDS * fs / MARGIN_STEP))
+    starts = range(0, len(signal), BLOCK)
+    firsts = [max(0, start - margin) for start in starts]
+    blocks = (
+        signal.read(first, min(len(signal), start + BLOCK + margin))
+        for first, start in zip(firsts, starts, strict=True)
+    )
+    apply = map_blocks if getattr(detector, "thread_safe", False) else map
+    scanned = apply(partial(_scan_block, fs=fs, detector=detector), blocks)
     beats, missing = [np.empty(0, np.int64)], [np.empty((0, 2))]
-    for start in range(0, len(signal), BLOCK):
-        first = max(0, start - margin)
-        block = signal.read(first, min(len(signal), start + BLOCK + margin))
-        found, holes = _scan_block(block, fs, detector)
+    for first, start, (found, holes) in zip(firsts, starts, scanned, strict=True):
         found = found + first
         found = found[(found >= start) & (found < start + BLOCK)]
         if len(beats[-1]):

@@ -27,7 +27,11 @@ class Signal(Protocol):
 
 @runtime_checkable
 class BeatDetector(Protocol):
-    """A plugin of the group `afplug.beats`."""
+    """A plugin of the group `afplug.beats`.
+
+    If `find` keeps no state, give the class the attribute `thread_safe = True`. The blocks of a
+    long signal are then shared among threads.
+    """
 
     def find(self, ecg: FloatArray, fs: float) -> IntArray:
         """The sample indices of the beats in `ecg`, ascending.

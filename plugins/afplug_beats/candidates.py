@@ -34,7 +34,9 @@ class Candidates(NamedTuple):
 
 def find_candidates(signal: FloatArray, rate: float) -> Candidates:
     """The candidates in a signal from `reduce_rate`."""
-    energy = smooth(_fast_power(signal, smooth(signal, bell(SLOW_WAVES, rate))), bell(BURST, rate))
+    fast = smooth(signal, bell(SLOW_WAVES, rate))
+    fast -= signal
+    energy = smooth(np.square(fast, out=fast), bell(BURST, rate))
     peaks, sizes, troughs = _energy_peaks(energy, signal)
     before, after = _largest_nearby(peaks, sizes, NEIGHBOURHOOD * rate)
     kept = sizes > SMALLEST * np.minimum(before, after)
@@ -49,19 +51,12 @@ def find_candidates(signal: FloatArray, rate: float) -> Candidates:
         ratios[3], ratios[4] = troughs[:-1][kept] / sizes, troughs[1:][kept] / sizes
         ratios[5], ratios[6] = steps[:-1] / 0.3, steps[1:] / 0.3
         ratios[7] = local_mean(positions, troughs[1:][kept] / level, NEIGHBOURHOOD * rate)
-        ratios[8], ratios[9] = _neighbour_distances(shapes)
+        ratios[8], _, ratios[9] = _neighbour_distances(shapes[2:-2])
         ratios[10] = local_mean(positions, _swings(signal, positions) / level, 2 * rate) / 10
         np.log(np.clip(ratios, 0.003, 10, out=ratios), out=ratios)
         features[N_RATIOS:-2] = _with_positive_polarity(shapes, (level / sizes).astype(np.float32))
         features[-2], features[-1] = np.minimum(steps[:-1], 1.5), np.minimum(steps[1:], 1.5)
     return Candidates(positions, features)
-
-
-@compiled
-def _fast_power(signal: FloatArray, slow: FloatArray) -> FloatArray:
-    for i in range(len(signal)):
-        slow[i] = (signal[i] - slow[i]) ** 2
-    return slow
 
 
 @compiled
@@ -94,7 +89,9 @@ def _largest_nearby(
 ) -> tuple[FloatArray, FloatArray]:
     """The largest size up to `reach` before each position, and after it, its own included."""
     n = len(positions)
-    before, after = sizes.copy(), sizes.copy()
+    before, after = np.empty(n), np.empty(n)
+    for i in range(n):
+        before[i] = after[i] = sizes[i]
     for lag in range(1, n):
         early, late, early_size, late_size = (
             positions[:-lag],
@@ -137,8 +134,9 @@ def _shapes(
 ) -> Table:
     """The signal about each position, less its mean and tilt. Shape (N_SHAPE, n)."""
     shapes = np.empty((N_SHAPE, len(positions)), np.float32)
-    values = np.empty(N_SHAPE)
-    spread = (offsets**2).sum()
+    values, spread = np.empty(N_SHAPE), 0.0
+    for offset in offsets:
+        spread += offset * offset
     for i in range(len(positions)):
         mean, tilt = 0.0, 0.0
         for k in range(N_SHAPE):
@@ -153,32 +151,34 @@ def _shapes(
     return shapes
 
 
+def _neighbour_distances(shapes: Table) -> Table:
+    """How far each shape is from its three nearest neighbours in form. Shape (3, n)."""
+    nearest = np.ones((3, shapes.shape[1]), np.float32)
+    _lower_to_nearest(nearest, shapes, np.einsum("ki,ki->i", shapes, shapes) + np.float32(1e-12))
+    return nearest
+
+
 @compiled
-def _neighbour_distances(shapes: Table) -> tuple[Table, Table]:
-    """How far each shape is from its nearest neighbour in form, and from its third nearest."""
-    n = shapes.shape[1]
-    core = range(2, N_SHAPE - 2)
-    power = np.full(n, 1e-12, np.float32)
-    for k in core:
-        power += shapes[k] ** 2
-    first, second, third = np.ones(n, np.float32), np.ones(n, np.float32), np.ones(n, np.float32)
+def _lower_to_nearest(nearest: Table, shapes: Table, power: Table) -> None:
+    n = len(power)
     distance = np.empty(n, np.float32)
     for lag in range(1, min(SIMILARITY_REACH + 1, n)):
-        distance[:] = 0
-        for k in core:
+        for i in range(n - lag):
+            distance[i] = 0
+        for k in range(len(shapes)):
             early, late = shapes[k], shapes[k, lag:]
             for i in range(n - lag):
-                distance[i] += (early[i] - late[i]) ** 2
+                difference = early[i] - late[i]
+                distance[i] += difference * difference
         late_power = power[lag:]
         for i in range(n - lag):
             distance[i] /= power[i] + late_power[i]
         for shift in (0, lag):
-            a, b, c = first[shift:], second[shift:], third[shift:]
+            a, b, c = nearest[0, shift:], nearest[1, shift:], nearest[2, shift:]
             for i in range(n - lag):
                 c[i] = min(c[i], max(b[i], distance[i]))
                 b[i] = min(b[i], max(a[i], distance[i]))
                 a[i] = min(a[i], distance[i])
-    return first, third
 
 
 def _swings(signal: FloatArray, positions: FloatArray) -> FloatArray:

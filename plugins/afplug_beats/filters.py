@@ -87,10 +87,7 @@ def _low_pass(rate: float) -> FloatArray:
 @compiled
 def _group_means(signal: FloatArray, factor: int) -> FloatArray:
     means = np.empty(len(signal) // factor)
-    if factor == 1:
-        for i in range(len(means)):
-            means[i] = signal[i]
-    elif factor == 2:  # the usual factors are written out, which lets them vectorise
+    if factor == 2:  # the usual factors are written out, which lets them vectorise
         for i in range(len(means)):
             means[i] = (signal[2 * i] + signal[2 * i + 1]) / 2
     elif factor == 3:
@@ -98,5 +95,8 @@ def _group_means(signal: FloatArray, factor: int) -> FloatArray:
             means[i] = (signal[3 * i] + signal[3 * i + 1] + signal[3 * i + 2]) / 3
     else:
         for i in range(len(means)):
-            means[i] = signal[factor * i : factor * (i + 1)].sum() / factor
+            total = 0.0
+            for value in signal[factor * i : factor * (i + 1)]:
+                total += value
+            means[i] = total / factor
     return means

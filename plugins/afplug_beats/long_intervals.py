@@ -5,6 +5,8 @@ They compare beats by their shape and height with the waves in the interval and 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,11 +17,10 @@ LONGEST = 30.0  # seconds across which beats are compared
 SHAPE_REACH = 0.1  # seconds on each side of a beat
 SIMILAR = 0.85  # correlation
 SMALL = 0.3  # of the height of the beats on both sides
-FEWEST_IN_CLUSTER = 4
+MIN_CLUSTER_SIZE = 4
 NEIGHBOURS = 4  # beats on each side
 
 
-@compiled
 def dominant(
     signal: FloatArray,
     positions: FloatArray,
@@ -32,19 +33,21 @@ def dominant(
 
     It is far taller than the unlikely candidates near it, and about as tall as several sure beats.
     """
-    result = np.zeros(len(asked), np.bool_)
-    for n, own in enumerate(asked):
-        first = np.searchsorted(positions, positions[own] - 3 * LONG * rate)
-        stop = np.searchsorted(positions, positions[own] + 3 * LONG * rate)
-        if not is_beat[first:stop].any():
-            continue
-        heights = _heights(signal, positions[first:stop].astype(np.int64), rate)
-        heights /= heights[own - first]
-        seconds = np.abs(positions[first:stop] - positions[own]) / rate
-        rivals = (seconds > 2 * SHAPE_REACH) & (seconds < LONG) & (probability[first:stop] < 0.5)
-        peers = is_beat[first:stop] & (heights > 0.5) & (heights < 2)
-        result[n] = peers.sum() >= FEWEST_IN_CLUSTER and not (rivals & (heights >= SMALL)).any()
-    return result
+    first, stop = positions.searchsorted(positions[asked] + np.array([[-3], [3]]) * LONG * rate)
+    sure_before = np.append(0, np.cumsum(is_beat))
+    counts = np.where(sure_before[stop] > sure_before[first], stop - first, 0)
+    # One entry for each pair of an asked candidate and a candidate near it.
+    row = np.repeat(np.arange(len(asked)), counts)
+    own, near = asked[row], np.arange(len(row)) + (first + counts - np.cumsum(counts))[row]
+    needed, heights = np.flatnonzero(np.bincount(near)), np.zeros(len(positions))
+    heights[needed] = _heights(signal, positions[needed].astype(np.int64), rate)
+    height, own_height = heights[near], heights[own]
+    seconds = np.abs(positions[near] - positions[own]) / rate
+    rivals = (seconds > 2 * SHAPE_REACH) & (seconds < LONG) & (probability[near] < 0.5)
+    rivals &= height >= SMALL * own_height
+    peers = is_beat[near] & (height > own_height / 2) & (height < 2 * own_height)
+    n_peers, n_rivals = (np.bincount(row[mask], minlength=len(asked)) for mask in (peers, rivals))
+    return (n_peers >= MIN_CLUSTER_SIZE) & (n_rivals == 0)
 
 
 def not_in_pauses(signal: FloatArray, beats: IntArray, rate: float) -> NDArray[np.bool_]:
@@ -72,7 +75,7 @@ def not_stray(signal: FloatArray, beats: IntArray, rate: float) -> NDArray[np.bo
     """False for the isolated beats that noise gives. Those between pauses resemble the others."""
     cluster = np.cumsum(np.diff(beats, prepend=0) > LONG * rate)
     size = np.bincount(cluster)[cluster]
-    kept = size >= min(FEWEST_IN_CLUSTER, len(signal) / rate // 2.5)
+    kept = size >= min(MIN_CLUSTER_SIZE, len(signal) / rate // 2.5)
     if kept.all():
         return kept
     own = np.flatnonzero(~kept)[:, None]
@@ -99,22 +102,24 @@ def _shapes(signal: FloatArray, beats: IntArray, rate: float) -> FloatArray:
 @compiled
 def _heights(signal: FloatArray, beats: IntArray, rate: float) -> FloatArray:
     """The largest change within 25 ms near each beat."""
-    heights, lag = np.zeros(len(beats)), max(1, round(0.025 * rate))
+    heights, lag = np.empty(len(beats)), max(1, round(0.025 * rate))
     for i in range(len(beats)):
+        heights[i] = 0
         for k in range(max(0, beats[i] - 3 * lag), min(len(signal) - lag, beats[i] + 2 * lag + 1)):
             heights[i] = max(heights[i], abs(signal[k + lag] - signal[k]))
     return heights
 
 
-@compiled
-def _small_runs(beats: IntArray, heights: FloatArray, shortest: float, longest: float) -> IntArray:
+def _small_runs(
+    beats: IntArray, heights: FloatArray, shortest: float, longest: float
+) -> Iterator[tuple[int, int]]:
     """The pairs of beats, this far apart, that have only small beats between them."""
-    pairs = np.empty((len(beats) // 2, 2), np.int64)
-    count, before = 0, 0
-    while before < len(beats) - 2:
+    done = 0
+    for before in np.flatnonzero(heights[1:-1] < SMALL * heights[:-2]).tolist():
         after, largest = before + 1, 0.0
         while (
-            after < len(beats) - 1
+            before >= done
+            and after < len(beats) - 1
             and heights[after] < SMALL * heights[before]
             and beats[after + 1] - beats[before] <= longest
         ):
@@ -122,8 +127,5 @@ def _small_runs(beats: IntArray, heights: FloatArray, shortest: float, longest: 
             after += 1
         enclosed = after > before + 1 and largest < SMALL * heights[after]
         if enclosed and beats[after] - beats[before] > shortest:
-            pairs[count, 0], pairs[count, 1] = before, after
-            count, before = count + 1, after
-        else:
-            before += 1
-    return pairs[:count]
+            yield before, after
+            done = after

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+
+from afplug.base import map_blocks
 
 Table = NDArray[np.float32]
 
@@ -55,34 +57,39 @@ class Network:
 
     def __call__(self, features: Table) -> Table:
         """From shape (features, n) to log-odds of shape (outputs, n)."""
-        return np.hstack([_affine(self.exit, state) for state in self._chunks(features)])
+        return self._map_chunks(lambda part: _affine(self.exit, self._forward(part)), features)
 
     def hidden_state(self, features: Table) -> Table:
         """What the last layer reads. Shape (channels, n)."""
-        return np.hstack(list(self._chunks(features)))
+        return self._map_chunks(self._forward, features)
 
-    def _chunks(self, features: Table) -> Iterator[Table]:
-        reach = self.reach
-        for start in range(0, max(1, features.shape[1]), CHUNK):
+    def _map_chunks(self, function: Callable[[Table], Table], features: Table) -> Table:
+        n, reach = features.shape[1], self.reach
+        size = -(-n // max(1, round(n / CHUNK))) or 1
+
+        def chunk(start: int) -> Table:
             first = max(0, start - reach)
-            state = self._forward(features[:, first : start + CHUNK + reach])
-            yield state[:, start - first :][:, :CHUNK]
+            return function(features[:, first : start + size + reach])[:, start - first :][:, :size]
+
+        return np.hstack(map_blocks(chunk, range(0, max(1, n), size)))
 
     def _forward(self, features: Table) -> Table:
-        state = _affine(self.entry, features)
-        np.maximum(state, 0, out=state)
-        width, n = state.shape
-        stacked = np.ones((3 * width + 1, n), dtype=np.float32)  # the last row meets the bias
-        hidden = np.ones((width + 1, n), dtype=np.float32)
+        width, n = self.channels, features.shape[1]
+        memory = np.empty((4 * width + 3, n), dtype=np.float32)
+        stacked, hidden, zeros = memory[: 3 * width + 1], memory[3 * width + 1 : -1], memory[-1]
+        stacked[-1] = hidden[-1] = 1  # the last row meets the bias
+        zeros[:] = 0  # NumPy's maximum is several times slower with a scalar
         before, here, after = stacked[:-1].reshape(3, width, n)
-        here[:] = state
+        np.maximum(_affine(self.entry, features), zeros, out=here)
         for spread, mix, step in zip(self.spread, self.mix, self.dilations.tolist(), strict=True):
             before[:, :step], before[:, step:] = 0, here[:, :-step]
             after[:, -step:], after[:, :-step] = 0, here[:, step:]
-            np.maximum(np.matmul(spread, stacked, out=state), 0, out=hidden[:-1])
-            here += np.matmul(mix, hidden, out=state)
+            np.maximum(np.matmul(spread, stacked, out=hidden[:-1]), zeros, out=hidden[:-1])
+            here += np.matmul(mix, hidden, out=before)
         return here
 
 
 def _affine(matrix: Table, columns: Table) -> Table:
-    return matrix[:, :-1] @ columns + matrix[:, -1:]
+    product = matrix[:, :-1] @ columns
+    product += matrix[:, -1:]
+    return product

@@ -71,6 +71,7 @@ class PanTompkins:
 
     search_back: bool = True
     remove_false: bool = True
+    thread_safe = True
 
     def find(self, ecg: FloatArray, fs: float) -> IntArray:
         """The sample indices of the beats, ascending."""

@@ -37,6 +37,8 @@ class QRSNet:
     The model card of the pretrained detector tells what it was trained on, and how it scores.
     """
 
+    thread_safe = True
+
     def find(self, ecg: FloatArray, fs: float) -> IntArray:
         """The sample index of each beat's main peak, or of the centre of a very wide complex."""
         signal, factor = reduce_rate(ecg, fs)
@@ -57,9 +59,8 @@ class QRSNet:
         uncertain = np.flatnonzero(likely & ~confident)
         likely[uncertain] = False
         likely[uncertain] = dominant(signal, positions, probability, likely, uncertain, rate)
-        score = (
-            np.minimum(logits, 3) + 4 * features[0]
-        )  # of two likely halves of a complex, the larger
+        # Of two likely halves of a complex, the larger wins.
+        score = np.minimum(logits, 3) + 4 * features[0]
         beats = _non_maximum_suppression(positions[likely], score[likely], REFRACTORY * rate)
         peaks = np.sort(_peaks(signal, beats, rate)) * factor + (factor - 1) / 2
         peaks = peaks[np.diff(peaks, prepend=-np.inf) > COMPLEX * fs]  # two may have met
@@ -96,15 +97,13 @@ def _non_maximum_suppression(
     positions: FloatArray, score: FloatArray, refractory: float
 ) -> FloatArray:
     """The positions, and of two too close together the one with the higher score."""
-    chosen = np.empty(len(score), np.int64)
-    count = 0
+    chosen, count, highest = np.empty(len(score)), 0, 0.0
     for i in range(len(score)):
-        if count == 0 or positions[i] - positions[chosen[count - 1]] >= refractory:
-            chosen[count] = i
-            count += 1
-        elif score[i] > score[chosen[count - 1]]:
-            chosen[count - 1] = i
-    return positions[chosen[:count]]
+        if count == 0 or positions[i] - chosen[count - 1] >= refractory:
+            chosen[count], count, highest = positions[i], count + 1, score[i]
+        elif score[i] > highest:
+            chosen[count - 1], highest = positions[i], score[i]
+    return chosen[:count]
 
 
 @compiled
@@ -154,7 +153,9 @@ def _peaks(signal: FloatArray, beats: FloatArray, rate: float) -> FloatArray:
         polarity[i] = (signal[top] + signal[bottom] - 2 * base) / height if height > 0 else 0.0
     peaks = np.empty(n)
     for i in range(n):
-        vote = polarity[max(0, i - POLARITY_NEIGHBOURS) : i + POLARITY_NEIGHBOURS + 1].sum()
+        vote = 0.0
+        for other in polarity[max(0, i - POLARITY_NEIGHBOURS) : i + POLARITY_NEIGHBOURS + 1]:
+            vote += other
         vote = polarity[i] if abs(polarity[i]) > CLEAR_POLARITY else vote
         k = min(max(tops[i] if vote > 0 else bottoms[i], 1), last - 1)
         peaks[i] = k + peak_offset(signal[k - 1], signal[k], signal[k + 1])

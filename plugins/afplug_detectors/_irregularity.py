@@ -22,6 +22,7 @@ NAMES = (
 )
 MEDIAN_REACH = 4  # intervals on each side
 MATCH_REACH = 10
+REACH = MATCH_REACH + 1  # intervals on each side that a feature depends on
 MATCH_TOLERANCE = 0.04
 FLOOR = 0.012  # differences below this are the jitter of a 128 Hz recording
 

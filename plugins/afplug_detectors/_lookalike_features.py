@@ -28,6 +28,9 @@ SPIKE_WINDOW = (-0.16, 0.02)  # seconds about a beat
 # The autocorrelation is taken at 50 Hz, so these are in fiftieths of a second.
 MAX_LAG = 36
 CYCLES = np.arange(8.5, 17.1, 0.25)  # 176 to 353 flutter waves a minute
+# Weights that interpolate the lags at 1 to 4 half cycles. Shape (4, cycles, lags).
+HALF_CYCLES = np.arange(1, 5)[:, None, None] / 2 * CYCLES[:, None]
+AT_HALF_CYCLES = (1 - np.abs(HALF_CYCLES - np.arange(MAX_LAG + 1))).clip(min=0).astype(np.float32)
 BLANKED = (3.5, 4.5)  # before and after a beat
 LONGEST_INTERVAL = 150
 POOLED_BEATS = 5  # on each side
@@ -43,7 +46,8 @@ def lookalike_features(ecg: FloatArray, fs: float, times: FloatArray, beats: Bea
     heights = np.ptp(beats.cuts[:, slice(*WIDE_QRS)], axis=1).astype(np.float64) * beats.scale
     first, stop = (np.rint((times + seconds) * fs).astype(np.int64) for seconds in SPIKE_WINDOW)
     rows[:, spike:flutter] = _spikes(as_samples(ecg), first, stop, heights)
-    products, counts = _lagged_products(beats.signal, beats.positions, 2 * beats.step)
+    products, counts = np.zeros((2, len(times), MAX_LAG + 2), np.float32)
+    _add_lagged_products(beats.signal, beats.positions, 2 * beats.step, products, counts)
     rows[:, flutter:] = _periodicity(products, counts, heights)
     return rows
 
@@ -70,21 +74,23 @@ def _compare_with_dominant(
             lateness = min(max((before - after) / (before + after), -0.25), 0.1)
         normality[i] = similar_share[i] + lateness - 0.5 * rows[i, 0]
     for i in range(n):
-        low = max(0, i - NEIGHBOURS)
-        j = low + np.argmax(normality[low : i + NEIGHBOURS + 1])
+        j = max(0, i - NEIGHBOURS)
+        for other in range(j, min(n, i + NEIGHBOURS + 1)):
+            j = other if normality[other] > normality[j] else j
         rows[i, 1] = rows[i, 0] - rows[j, 0]
-        rows[i, 3], rows[i, 2] = _distance(cuts[i], templates[j], WIDE_QRS[0], WIDE_QRS[1])
-        rows[i, 4] = _distance(cuts[i], templates[j], QRST[0], QRST[1])[0]
+        own, dominant = cuts[i, QRST[0] : QRST[1]], templates[j, QRST[0] :]
+        rows[i, 3], rows[i, 2] = _distance(own[: WIDE_QRS[1] - QRST[0]], dominant)
+        rows[i, 4] = _distance(own, dominant)[0]
 
 
 @compiled
-def _distance(a: Table, b: Table, first: int, stop: int) -> tuple[float, float]:
-    """The logarithms of how unlike two stretches are, and of the ratio of their sizes."""
+def _distance(a: Table, b: Table) -> tuple[float, float]:
+    """The logarithms of how unlike `a` the start of `b` is, and of the ratio of their sizes."""
+    n = len(a)
     sum_a = sum_b = aa = bb = ab = 0.0
-    for k in range(first, stop):
+    for k in range(n):
         sum_a, sum_b = sum_a + a[k], sum_b + b[k]
         aa, bb, ab = aa + a[k] * a[k], bb + b[k] * b[k], ab + a[k] * b[k]
-    n = stop - first
     aa, bb = abs(aa - sum_a**2 / n) + EPSILON, abs(bb - sum_b**2 / n) + EPSILON
     correlation = (ab - sum_a * sum_b / n) / np.sqrt(aa * bb)
     return 0.5 * np.log(abs(1.005 - correlation)), min(max(0.5 * np.log(aa / bb), -3.0), 3.0)
@@ -93,7 +99,7 @@ def _distance(a: Table, b: Table, first: int, stop: int) -> tuple[float, float]:
 @compiled
 def _spikes(ecg: FloatArray, first: IntArray, stop: IntArray, heights: FloatArray) -> Table:
     """The largest curvature of the unfiltered ECG, beside the QRS height and the mean curvature."""
-    rows = np.zeros((len(heights), 2), np.float32)
+    rows = np.empty((len(heights), 2), np.float32)
     for i in range(len(heights)):
         part = ecg[max(0, first[i]) : max(0, stop[i])]
         largest, total, floor = 0.0, 0.0, 0.002 * heights[i] + EPSILON
@@ -107,16 +113,17 @@ def _spikes(ecg: FloatArray, first: IntArray, stop: IntArray, heights: FloatArra
 
 
 @compiled
-def _lagged_products(signal: FloatArray, positions: FloatArray, step: float) -> tuple[Table, Table]:
+def _add_lagged_products(
+    signal: FloatArray, positions: FloatArray, step: float, products: Table, counts: Table
+) -> None:
     """Sums of lagged products of the slope outside QRS complexes, over each beat's interval.
 
-    The slope is compressed, so that T waves do not outweigh flutter waves. The last column of the
-    first table is the sum of its size before that. The second table counts the products.
+    The slope is compressed, so that T waves do not outweigh flutter waves. The last column of
+    `products` is the sum of its size before that. `counts` has the number of terms of each sum.
     """
     n, last = len(positions), len(signal) - 1.001
-    products = np.zeros((n, MAX_LAG + 2), np.float32)
-    counts = np.zeros((n, MAX_LAG + 1), np.float32)
-    slope, known = np.empty((2, LONGEST_INTERVAL + MAX_LAG), np.float32)
+    slope = np.empty(LONGEST_INTERVAL + MAX_LAG, np.float32)
+    known = np.empty(len(slope), np.float32)
     for i in range(n - 1):
         size = min(LONGEST_INTERVAL, int((positions[i + 1] - positions[i]) / step + 0.501))
         beat, previous, total, count = i, 0.0, 0.0, EPSILON
@@ -135,41 +142,32 @@ def _lagged_products(signal: FloatArray, positions: FloatArray, step: float) -> 
             slope[k] /= abs(slope[k]) + usual
         for k in range(size):
             if known[k]:
-                later, later_known = slope[k:], known[k:]
+                later, later_known, value_here = slope[k:], known[k:], slope[k]
                 for lag in range(MAX_LAG + 1):
-                    products[i, lag] += later[0] * later[lag]
+                    products[i, lag] += value_here * later[lag]
                     counts[i, lag] += later_known[lag]
         products[i, -1] = usual * counts[i, 0]
-    return products, counts
 
 
-@compiled
 def _periodicity(products: Table, counts: Table, heights: FloatArray) -> Table:
     """The cycle at which the autocorrelation is high at whole cycles and low at half cycles."""
-    n = len(products)
-    rows = np.zeros((n, len(FLUTTER)), np.float32)
-    correlation, weight = np.empty(MAX_LAG + 2, np.float32), np.empty(MAX_LAG + 1, np.float32)
-    at = np.empty(4)
-    for i in range(n):
-        correlation[:], weight[:] = 0, 8  # the 8 shrinks a lag that has few products
-        for j in range(max(0, i - POOLED_BEATS - 1), min(n, i + POOLED_BEATS)):
-            for lag in range(MAX_LAG + 1):
-                correlation[lag] += products[j, lag]
-                weight[lag] += counts[j, lag]
-            correlation[-1] += products[j, -1]
-        size = correlation[-1] / weight[0] / (heights[i] + EPSILON)
-        rows[i, 4], power = np.log(min(size, 3) + 0.002), correlation[0] / weight[0] + EPSILON
-        for lag in range(MAX_LAG + 1):
-            correlation[lag] /= weight[lag] * power
-        rows[i, 0] = -1
-        for cycle in CYCLES:
-            for k in range(4):
-                position = cycle * (k + 1) / 2
-                left = int(position)
-                at[k] = correlation[left] + (position - left) * (
-                    correlation[left + 1] - correlation[left]
-                )
-            score = (at[1] + at[3] - at[0] - at[2]) / 4
-            if score > rows[i, 0]:
-                rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3] = score, cycle / 50, at[1], at[3]
-    return rows
+    sums, weights = _pooled(products), _pooled(counts) + 8  # the 8 shrinks a lag with few products
+    size = sums[:, -1] / weights[:, 0] / (heights + EPSILON)
+    correlation = sums[:, :-1] / weights[:, :-1]
+    correlation /= correlation[:, :1] + EPSILON
+    half, one, one_and_half, two = AT_HALF_CYCLES
+    scores = correlation @ ((one + two - half - one_and_half) / 4).T
+    best = scores.argmax(axis=1)
+    at_cycles = (np.einsum("ij,ij->i", correlation, at[best]) for at in (one, two))
+    score = scores[np.arange(len(best)), best]
+    return np.column_stack([score, CYCLES[best] / 50, *at_cycles, np.log(size.clip(max=3) + 0.002)])
+
+
+def _pooled(rows: Table) -> Table:
+    """Each beat's sum over the intervals around it."""
+    padded = np.zeros((len(rows) + 2 * POOLED_BEATS + 1, rows.shape[1]), np.float32)
+    padded[POOLED_BEATS + 1 : -POOLED_BEATS] = rows
+    total = padded[: len(rows)].copy()
+    for shift in range(1, 2 * POOLED_BEATS + 1):
+        total += padded[shift : shift + len(rows)]
+    return total

@@ -7,16 +7,17 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from afplug import Recording
-from afplug.base import FloatArray, Timeline
+from afplug.base import FloatArray, Timeline, map_blocks
 from afplug_beats.network import Network, Table
+from afplug_detectors._irregularity import REACH as IRREGULARITY_REACH
 from afplug_detectors._irregularity import irregularity
 from afplug_detectors._lookalike_features import lookalike_features
 from afplug_detectors._morphology import NAMES, WAVEFORM, beat_shapes, cut_beats
@@ -90,12 +91,17 @@ class Model:
     def outputs(self, recording: Recording, kind: str) -> Outputs:
         """Each output's log-odds before calibration, smoothed where it has a penalty."""
         names, penalties = self.settings["outputs"][kind], self.settings["penalties"]
-        times, blocks = [np.empty((3, 0))], [np.empty((len(names), 0), dtype=np.float32)]
-        for offset, run in self.usable_runs(recording):
+        times, runs = [np.empty((3, 0))], list(self.usable_runs(recording))
+        for offset, run in runs:
             edges = np.concatenate([[0.0], run.beats[1:-1], [run.duration]])
             times.append(offset + np.stack([edges[:-1], edges[1:], run.beats[1:]]))
-            blocks.append(self.logits(run, kind))
-        logits = dict(zip(names, np.hstack(blocks).astype(np.float64), strict=True))
+
+        def mean_logits(inputs: dict[str, Table]) -> Table:
+            return np.mean([self.run_network(name, inputs[name]) for name in inputs], axis=0)
+
+        blocks = self.map_inputs([run for _, run in runs], kind, mean_logits)
+        table = np.hstack([np.empty((len(names), 0)), *blocks])
+        logits = dict(zip(names, table, strict=True))
         clean = np.ones(len(logits["af"]), dtype=bool)
         if "noise" in logits:
             noise = fused_lasso(logits.pop("noise"), penalties["noise"])
@@ -110,46 +116,52 @@ class Model:
         return Outputs(start, end, beats, logits)
 
     def usable_runs(self, recording: Recording) -> Iterator[tuple[float, Recording]]:
-        fewest = self.settings["min_intervals"]
-        return ((offset, run) for offset, run in recording.runs() if len(run.rr) >= fewest)
-
-    def logits(self, run: Recording, kind: str) -> Table:
-        """Each output for each interval of a gap-free run. Shape (outputs, n)."""
-        if kind == "rhythm":
-            return self.run_network("rhythm", irregularity(run.rr))
-
-        def mean_of_both(inputs: dict[str, Table]) -> Table:
-            measures, waveform = (self.run_network(name, inputs[name]) for name in inputs)
-            return (measures + waveform) / 2
-
-        return np.hstack(list(self.map_ecg_inputs(run, mean_of_both)))
+        shortest = self.settings["min_intervals"]
+        return ((offset, run) for offset, run in recording.runs() if len(run.rr) >= shortest)
 
     def embedding(self, run: Recording, kind: str) -> FloatArray:
         """The mean hidden state of each network; zeros for those that had no ECG to see."""
-        rhythm = self.networks["rhythm"].hidden_state(irregularity(run.rr))
-        row = np.zeros(sum(self.networks[name].channels for name in NETWORKS))
-        row[: len(rhythm)] = rhythm.mean(axis=1, dtype=np.float64)
 
         def states(inputs: dict[str, Table]) -> Table:
             return np.vstack([self.networks[name].hidden_state(inputs[name]) for name in inputs])
 
-        if kind == "ecg":
-            for block in self.map_ecg_inputs(run, states):
-                row[len(rhythm) :] += block.sum(axis=1, dtype=np.float64) / len(run.rr)
-        return row
+        means = np.concatenate(
+            [
+                np.hstack(self.map_inputs([run], own, states)).mean(axis=1, dtype=np.float64)
+                for own in dict.fromkeys(["rhythm", kind])
+            ]
+        )
+        width = sum(self.networks[name].channels for name in NETWORKS)
+        return np.pad(means, (0, width - len(means)))
 
-    def map_ecg_inputs(
-        self, run: Recording, function: Callable[[dict[str, Table]], Table]
-    ) -> Iterator[Table]:
-        """`function` of the ECG networks' inputs, a block of intervals at a time."""
-        intervals, reach = irregularity(run.rr), self.networks["measures"].reach
-        from_rhythm = self.run_network("rhythm", intervals)
-        for first in range(0, len(run.rr), BLOCK):
-            padded = slice(max(0, first - reach), min(first + BLOCK + reach, len(run.rr)))
-            inputs = ecg_inputs(
-                from_rhythm[:, padded], intervals[:, padded], _block_features(run, padded)
-            )
-            yield function(inputs)[:, first - padded.start :][:, :BLOCK]
+    def map_inputs(
+        self, runs: Iterable[Recording], kind: str, function: Callable[[dict[str, Table]], Table]
+    ) -> list[Table]:
+        """`function` of the networks' inputs by name, for each block of the runs' intervals."""
+        ecg_reach = self.networks["measures"].reach if kind == "ecg" else 0
+        rhythm_reach = ecg_reach + self.networks["rhythm"].reach + IRREGULARITY_REACH
+
+        def blocks() -> Iterator[tuple[FloatArray, slice, slice, _Excerpt | None]]:
+            for run in runs:
+                n = len(run.rr)
+                for first in range(0, n, BLOCK):
+                    own = slice(first, min(first + BLOCK, n))
+                    padded = slice(max(0, first - ecg_reach), min(own.stop + ecg_reach, n))
+                    yield run.rr, own, padded, _excerpt(run, padded) if kind == "ecg" else None
+
+        def apply(block: tuple[FloatArray, slice, slice, _Excerpt | None]) -> Table:
+            rr, own, padded, excerpt = block
+            start = max(0, own.start - rhythm_reach)
+            intervals = irregularity(rr[start : own.stop + rhythm_reach])
+            inputs = {"rhythm": intervals}
+            if excerpt is not None:
+                part, start = slice(padded.start - start, padded.stop - start), padded.start
+                from_rhythm = self.run_network("rhythm", intervals)
+                features = beat_features(*excerpt[:3])[:, excerpt.kept]
+                inputs = ecg_inputs(from_rhythm[:, part], intervals[:, part], features)
+            return function(inputs)[:, own.start - start : own.stop - start]
+
+        return map_blocks(apply, blocks())
 
     def run_network(self, name: str, inputs: Table) -> Table:
         """Clipped, so that no single beat outweighs many."""
@@ -181,12 +193,17 @@ def beat_features(ecg: FloatArray, fs: float, times: FloatArray) -> Table:
     return np.hstack([beat_shapes(beats, len(times)), lookalikes]).T
 
 
-def _block_features(run: Recording, intervals: slice) -> Table:
-    """The features of the beats that end these intervals, reading only their part of the ECG."""
+class _Excerpt(NamedTuple):
+    ecg: FloatArray
+    fs: float
+    beats: FloatArray
+    kept: slice  # the beats that were asked for; the others are their context
+
+
+def _excerpt(run: Recording, intervals: slice) -> _Excerpt:
+    """Read just the ECG that the features of the beats that end these intervals need."""
     beats, fs, first, stop = run.beats, float(run.fs or 0), intervals.start + 1, intervals.stop + 1
     start = max(0.0, beats[max(0, first - OVERLAP)] - 1) * fs // ALIGNMENT * ALIGNMENT / fs
     block = run.slice(start, beats[min(len(beats) - 1, stop + OVERLAP)] + 4)
     skipped = block.beats.searchsorted(beats[first] - start - 1e-4)
-    return beat_features(np.asarray(block.ecg), fs, block.beats)[
-        :, skipped : skipped + stop - first
-    ]
+    return _Excerpt(np.asarray(block.ecg), fs, block.beats, slice(skipped, skipped + stop - first))

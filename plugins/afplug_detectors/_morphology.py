@@ -69,7 +69,9 @@ def cut_beats(ecg: FloatArray, fs: float, beats: FloatArray) -> Beats | None:
     cuts = _cut(signal, positions, step)
     scale = float(np.abs(cuts[:, slice(*QRS)]).mean() or 1.0)
     scaled = (cuts / scale).astype(np.float32)
-    return Beats(signal, positions, step, scaled, scale, *_templates(scaled))
+    templates, similar_share = np.zeros_like(scaled), np.zeros(len(beats), np.float32)
+    _write_templates(scaled, templates, similar_share)
+    return Beats(signal, positions, step, scaled, scale, templates, similar_share)
 
 
 def beat_shapes(beats: Beats | None, n: int) -> Table:
@@ -93,17 +95,18 @@ def _cut(signal: FloatArray, positions: FloatArray, step: float) -> FloatArray:
             at = min(max(positions[i] + (k - BEFORE) * step, 0.0), len(signal) - 1.001)
             left = np.uint64(at)
             cut[k] = signal[left] + (at - left) * (signal[left + np.uint64(1)] - signal[left])
-        cut -= (cut[QRS[0] - 2] + cut[QRS[0] - 1] + cut[QRS[0]]) / 3
+        level = (cut[QRS[0] - 2] + cut[QRS[0] - 1] + cut[QRS[0]]) / 3
+        for k in range(LENGTH):
+            cut[k] -= level
     return cuts
 
 
 @compiled
-def _detrend(cut: Table, first: int, stop: int, out: Table) -> float:
+def _detrend(region: Table, out: Table) -> float:
     """Write a region less its mean and tilt to the start of `out`, and give its mean power."""
-    n = stop - first
+    n = len(region)
     middle = np.float32((n - 1) / 2)
     mean, tilt, power = np.float32(0), np.float32(0), np.float32(0)
-    region = cut[first:stop]
     for k in range(n):
         mean += region[k]
         tilt += region[k] * (np.float32(k) - middle)
@@ -123,17 +126,16 @@ def _mean_product(a: Table, b: Table, n: int) -> float:
 
 
 @compiled
-def _templates(cuts: Table) -> tuple[Table, Table]:
+def _write_templates(cuts: Table, templates: Table, similar_share: Table) -> None:
     """Each beat's template, made without it, and how many of its neighbours have its QRS form."""
     n, width = len(cuts), QRS[1] - QRS[0]
     complexes, scratch = np.empty((n, width), np.float32), np.empty(LENGTH, np.float32)
     power, inverse_noise = np.empty(n), np.empty(n)
     for i in range(n):
-        power[i] = _detrend(cuts[i], QRS[0], QRS[1], complexes[i])
+        power[i] = _detrend(cuts[i][QRS[0] : QRS[1]], complexes[i])
         inverse_noise[i] = 1 / (
-            _detrend(cuts[i], OUTSIDE_QRS[0, 0], OUTSIDE_QRS[0, 1], scratch) + 0.01 * power[i]
+            _detrend(cuts[i][OUTSIDE_QRS[0, 0] : OUTSIDE_QRS[0, 1]], scratch) + 0.01 * power[i]
         )
-    templates, similar_share = np.zeros_like(cuts), np.zeros(n, np.float32)
     for i in range(n):
         template, total, others = templates[i], 0.0, 0
         for j in range(max(0, i - NEIGHBOURS), min(n, i + NEIGHBOURS + 1)):
@@ -148,9 +150,9 @@ def _templates(cuts: Table) -> tuple[Table, Table]:
                 total, others = total + float(weight), others + 1
                 similar_share[i] += alike
         if others:
-            template *= np.float32(1 / total)
+            for k in range(LENGTH):
+                template[k] *= np.float32(1 / total)
             similar_share[i] /= others
-    return templates, similar_share
 
 
 @compiled
@@ -160,15 +162,15 @@ def _write_measures(cuts: Table, templates: Table, similar_share: Table, rows: T
     power = np.empty((n, n_regions + 1))
     for i in range(n):
         for r in range(n_regions):
-            power[i, r] = _detrend(cuts[i], BOUNDS[r, 0], BOUNDS[r, 1], detrended[i, r])
-        power[i, -1] = _detrend(cuts[i], QRS[0], QRS[1], detrended[i, -1])
+            power[i, r] = _detrend(cuts[i][BOUNDS[r, 0] : BOUNDS[r, 1]], detrended[i, r])
+        power[i, -1] = _detrend(cuts[i][QRS[0] : QRS[1]], detrended[i, -1])
     model, residual = np.empty(32, np.float32), np.empty(LENGTH, np.float32)
     for i in range(n):
         row, cut, template = rows[i], cuts[i], templates[i]
         last = i - 1 if i >= 1 else min(i + 1, n - 1)
         last_2 = i - 2 if i >= 2 else min(i + 2, n - 1)
 
-        qrs = _detrend(template, QRS[0], QRS[1], model)
+        qrs = _detrend(template[QRS[0] : QRS[1]], model)
         own, skew, sharpness = detrended[i, -1], 0.0, 0.0
         for k in range(1, width):
             skew += model[k] ** 3
@@ -177,14 +179,17 @@ def _write_measures(cuts: Table, templates: Table, similar_share: Table, rows: T
         row[column] = 1 - 2 * _mean_product(own, model, width) / (power[i, -1] + qrs) + 0.003
         shared = _mean_product(own, detrended[last, -1], width)
         row[column + 1] = 1 - 2 * shared / (power[i, -1] + power[last, -1]) + 0.003
-        row[column + 2] = power[i, -1] / power[max(0, i - 3) : i + 4, -1].mean()
+        nearby, total = range(max(0, i - 3), min(n, i + 4)), 0.0
+        for j in nearby:
+            total += power[j, -1]
+        row[column + 2] = power[i, -1] * (nearby.stop - nearby.start) / total
         row[column + 3] = sharpness / width / power[i, -1]
         row[column + 4] = similar_share[i] ** 2
         row[column + 5] = (cut[BEFORE + 12] - template[BEFORE + 12]) ** 2 / qrs + 1e-3
 
         for r in range(n_regions):
             size, own = BOUNDS[r, 1] - BOUNDS[r, 0], detrended[i, r]
-            repeating = _detrend(template, BOUNDS[r, 0], BOUNDS[r, 1], model)
+            repeating = _detrend(template[BOUNDS[r, 0] : BOUNDS[r, 1]], model)
             shared = _mean_product(own, model, size)
             row[3 * r] = shared / np.sqrt(power[i, r] * repeating)
             for k, j in ((1, last), (2, last_2)):
@@ -210,7 +215,7 @@ def _write_measures(cuts: Table, templates: Table, similar_share: Table, rows: T
                 row[column] = curvature / (stop - first) / qrs
                 column += 1
 
-        spread = np.sqrt(_detrend(template, OUTLINE[0], OUTLINE[-1] + 1, model) + 1e-4 * qrs)
+        spread = np.sqrt(_detrend(template[OUTLINE[0] : OUTLINE[-1] + 1], model) + 1e-4 * qrs)
         for k in range(len(OUTLINE)):
             row[FIRST_OUTLINE + k] = np.sign(skew) * model[2 * k] / spread
 
@@ -227,7 +232,7 @@ def _write_waveform(cuts: Table, templates: Table, rows: Table) -> None:
         gain = np.float32(np.sign(skew) / (LINEAR_RANGE * (highest - lowest) + 1e-6))
         for k in range(LENGTH):
             residual[k] = cut[k] - template[k]
-        _detrend(residual, 0, LENGTH, detrended)
+        _detrend(residual, detrended)
         for k in range(LENGTH):
             out[k], out[LENGTH + k] = gain * template[k], gain * detrended[k]
         for k in range(2 * LENGTH):  # as arcsinh would, at a fraction of its cost

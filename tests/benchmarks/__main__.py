@@ -9,12 +9,14 @@ import platform
 import sys
 import warnings
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 NAMES = ["day", "srqa", "beat_features", "rotation_forest", "iqpso", "start_up"]
 
 
-def seconds(value):
+def seconds(times):
+    value = np.median(times)
     return f"{value:.3g} s" if value >= 0.1 else f"{value * 1000:.3g} ms"
 
 
@@ -24,13 +26,17 @@ def main():
     print("| work | beside | afplug | peer | ratio | target | note |\n" + "|---" * 7 + "|")
     for name in sys.argv[1:] or NAMES:
         benchmark = importlib.import_module(f"tests.benchmarks.{name}")
-        with threadpool_limits(1):
+        # The first two run as a user's program would; the others compare one core with one.
+        with threadpool_limits(None if name in ("day", "start_up") else 1):
             rows = benchmark.run()
         for row in rows:
-            ratio, target = row["theirs"] / row["ours"], row["target"]
+            ratios, target = np.divide(row["theirs"], row["ours"]), row["target"]
+            ratio = np.median(ratios)
+            spread = f" ({ratios.min():.3g} to {ratios.max():.3g})" if ratios.size > 1 else ""
             goal = f"{target:g}" + " (missed)" * (ratio < target) if target else ""
             cells = [row["work"], row["beside"], seconds(row["ours"]), seconds(row["theirs"])]
-            print(f"| {' | '.join(cells)} | {ratio:.3g} | {goal} | {row['note']} |", flush=True)
+            cells += [f"{ratio:.3g}{spread}", goal, row["note"]]
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

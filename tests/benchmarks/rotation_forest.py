@@ -1,13 +1,14 @@
 """The rotation forest beside sktime's: time on a DSA table, and accuracy on real tables."""
 
-import time
+from functools import partial
 
 import numpy as np
-from sklearn.datasets import load_breast_cancer, load_wine
+from sklearn.datasets import load_breast_cancer, load_wine, make_classification
 from sklearn.model_selection import GroupKFold, StratifiedKFold, cross_val_score
 from sktime.classification.sklearn import RotationForest
 
 import afplug
+from tests.benchmarks.day import in_turn
 
 TREES = 100
 TREES_FOR_ACCURACY = 25
@@ -18,13 +19,12 @@ def pair(n_estimators):
     return afplug.make("rotation_forest", **settings), RotationForest(**settings)
 
 
-def fit_time(forest, X, y):
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        forest.fit(X, y)
-        times.append(time.perf_counter() - start)
-    return min(times)
+def timed(kind, X, y, note=""):
+    fits = [partial(forest.fit, X, y) for forest in pair(TREES)]
+    ours, theirs = in_turn(*fits, repeat=3)
+    work = f"rotation forest, {TREES} decision trees, {X.shape[0]} x {X.shape[1]}, {kind}"
+    cells = {"beside": "sktime's", "target": 5, "note": note}
+    return {"work": work, "ours": ours, "theirs": theirs, **cells}
 
 
 def run():
@@ -32,7 +32,6 @@ def run():
     rng = np.random.default_rng(0)
     rows = np.concatenate([rng.choice(np.flatnonzero(y == label), 40, False) for label in (0, 1)])
     wide = afplug.make("dsa", n_symbols=7, word_size=3).transform(segments[rows])
-    ours, theirs = (fit_time(forest, wide, y[rows]) for forest in pair(TREES))
 
     shuffled = {"cv": StratifiedKFold(5, shuffle=True, random_state=0)}
     patients_apart = {"cv": GroupKFold(5), "groups": groups[::4]}
@@ -46,14 +45,7 @@ def run():
     for name, (X, labels, folds) in tables.items():
         a, b = (cross_val_score(f, X, labels, **folds).mean() for f in pair(TREES_FOR_ACCURACY))
         scores.append(f"{name} {a:.3f} and {b:.3f}")
-    return [
-        {
-            "work": f"rotation forest, {TREES} decision trees, {wide.shape[0]} x {wide.shape[1]}",
-            "beside": "sktime's",
-            "ours": ours,
-            "theirs": theirs,
-            "target": 5,
-            "note": f"5-fold accuracy with {TREES_FOR_ACCURACY} trees, ours and theirs: "
-            + "; ".join(scores),
-        }
-    ]
+    note = f"5-fold accuracy with {TREES_FOR_ACCURACY} trees, ours and theirs: {'; '.join(scores)}"
+    # Where the classes overlap, trees grow deep, and both forests spend their time in scikit-learn.
+    hard = make_classification(80, wide.shape[1], n_informative=20, flip_y=0.2, random_state=0)
+    return [timed("easy", wide, y[rows], note), timed("hard", *hard, "dense, with noisy labels")]

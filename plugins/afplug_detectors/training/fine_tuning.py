@@ -81,8 +81,8 @@ def _inputs(model: Model, kind: str, recording: Recording) -> Iterator[tuple[str
         if kind == "rhythm":
             tables = {"rhythm": irregularity(run.rr)}
         else:
-            blocks = model.map_ecg_inputs(run, lambda inputs: np.vstack(list(inputs.values())))
-            both, split = np.hstack(list(blocks)), model.networks["measures"].n_features
+            blocks = model.map_inputs([run], kind, lambda inputs: np.vstack(list(inputs.values())))
+            both, split = np.hstack(blocks), model.networks["measures"].n_features
             tables = {"measures": both[:split], "waveform": both[split:]}
         for name, table in tables.items():
             for part in np.array_split(table, -(-len(run.rr) // LONGEST), axis=1):
