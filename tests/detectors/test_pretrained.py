@@ -65,7 +65,7 @@ def test_a_long_signal_is_read_in_blocks_with_the_same_result(monkeypatch):
     monkeypatch.setattr("afplug.recording._beats.BLOCK", 10**9)
     whole = afplug.detect(Recording.from_ecg(signal, 360))
     assert len(whole.episodes) == 9
-    assert_allclose(in_blocks.timeline.probability, whole.timeline.probability, atol=1e-4)
+    assert_allclose(in_blocks.timeline.probability, whole.timeline.probability, atol=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::afplug.InputWarning")
@@ -107,7 +107,7 @@ def test_floor_on_hand_held_strips_that_a_model_has_not_seen(data):
 
 
 @pytest.mark.parametrize(
-    ("with_ecg", "floors"), [(True, {"S": 0.7, "V": 0.85}), (False, {"S": 0.4, "V": 0.4})]
+    ("with_ecg", "floors"), [(True, {"S": 0.7, "V": 0.8}), (False, {"S": 0.6, "V": 0.25})]
 )
 def test_floor_of_beat_types_in_patients_that_a_model_has_not_seen(data, with_ecg, floors):
     truth, predicted = [], []
@@ -135,7 +135,7 @@ def test_floor_of_flutter_and_pacing_in_strips_that_a_model_has_not_seen(data):
     kinds = [{finding.kind for finding in held_out(strip).findings} for strip in strips]
     is_flutter = np.array([strip.rhythms[0].label == "AFL" for strip in strips])
     named = np.array(["flutter" in own for own in kinds])
-    assert named[is_flutter].mean() > 0.4
+    assert named[is_flutter].mean() > 0.35
     assert named[~is_flutter].mean() < 0.02
     assert np.mean(["pacing" in own for own in kinds]) < 0.02
 

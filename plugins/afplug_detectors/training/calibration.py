@@ -30,7 +30,7 @@ FIXED: dict[str, Any] = {
     "max_logit": ecg_recipe.MAX_LOGIT,
     # Of the fused lasso. At 15, an episode needs over five beats at the largest log-odds.
     "penalties": {"af": 15.0, "noise": 4.0, "flutter": 15.0, "pacing": 10.0},
-    "thresholds": {"rhythm": {}, "ecg": {"noise": -0.5}},
+    "thresholds": {"rhythm": {}, "ecg": {"noise": -0.5, "pacing": 0.0, "paced": 0.0}},
 }
 DATABASES = {
     "rhythm": ("ltafdb", UNAUDITED, "nsrdb"),
@@ -41,13 +41,12 @@ DATABASES = {
 PREVALENCE = {"rhythm": 1 / 3, "ecg": 1 / 8}
 MOST_BEATS = 2000  # from one recording; it weighs the same however long it is
 TYPED = {"rhythm": ("svdb", VITALDB), "ecg": ("svdb",)}
-FALSE_FINDINGS = {"flutter": 0.007, "pacing": 0.003}  # the share of other hospital strips
+FALSE_FLUTTER = 0.007  # the share of the other hospital strips
 
 
 def fit_settings() -> dict[str, Any]:
     thresholds = {kind: FIXED["thresholds"][kind] | _type_thresholds(kind) for kind in DATABASES}
-    thresholds["ecg"] |= {kind: _finding_threshold(kind) for kind in FALSE_FINDINGS}
-    thresholds["ecg"]["paced"] = thresholds["ecg"]["pacing"]
+    thresholds["ecg"]["flutter"] = _flutter_threshold()
     calibration = {kind: _calibration(kind) for kind in DATABASES}
     return FIXED | {"thresholds": thresholds, "calibration": calibration}
 
@@ -109,13 +108,9 @@ def _nearest_types(source: Source, found: Outputs) -> Any:
     return np.where(np.abs(beats[nearest] - found.beats) < 0.15, source.types[nearest], "N")
 
 
-def _finding_threshold(kind: str) -> float:
-    """The log-odds that all but a small share of the strips without this finding stay under."""
-    others = [
-        source
-        for source in sources(HOSPITAL)
-        if not (source.is_paced if kind == "pacing" else "AFL" in source.label)
-    ]
-    logits = (np.nan_to_num(held_out(source, "ecg").logits[kind], nan=-99) for source in others)
+def _flutter_threshold() -> float:
+    """The log-odds that all but a small share of the strips without flutter stay under."""
+    others = [held_out(source, "ecg") for source in sources(HOSPITAL) if "AFL" not in source.label]
+    logits = (np.nan_to_num(found.logits["flutter"], nan=-99) for found in others)
     peaks = [np.sort(values)[-MIN_BEATS] if len(values) >= MIN_BEATS else -99 for values in logits]
-    return round(max(0.0, float(np.quantile(peaks, 1 - FALSE_FINDINGS[kind]))), 2)
+    return round(float(np.quantile(peaks, 1 - FALSE_FLUTTER)), 1)
