@@ -181,7 +181,7 @@ def training_summary(epochs: pd.DataFrame) -> str:
     lines = []
     for stage, rows in epochs.groupby("stage", sort=False):
         last = rows.iloc[-1]
-        cut = f"cut in its last epoch by a limit of {last.limit_minutes:g}"
+        cut = f"cut by a limit of {last.limit_minutes:g}"
         end = cut if last.cpu_minutes >= last.limit_minutes else "not cut by time"
         lines.append(
             f"{stage}: {len(rows)} epochs, until {last.cpu_minutes:.1f} CPU minutes; {end}"
