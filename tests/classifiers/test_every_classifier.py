@@ -34,7 +34,7 @@ WEIGHTS = {f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense
 
 def test_each_is_made_without_arguments():
     names = {p.name for p in afplug.list_plugins("classifiers") if p.package == "afplug"}
-    assert names == {*QUICK, "cnn"}
+    assert names == {*QUICK, "cnn", "af_net"}
     assert all(is_classifier(clone(make(name))) for name in names)
 
 

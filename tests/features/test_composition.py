@@ -16,7 +16,9 @@ from afplug import make
 
 BUILT_IN = [plugin for plugin in afplug.list_plugins() if plugin.package == "afplug"]
 FAMILIES = [plugin.name for plugin in BUILT_IN if plugin.kind == "features"]
-TABLE_CLASSIFIERS = [p.name for p in BUILT_IN if p.kind == "classifiers" and p.name != "cnn"]
+TABLE_CLASSIFIERS = sorted(
+    {p.name for p in BUILT_IN if p.kind == "classifiers"} - {"cnn", "af_net"}
+)
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,3 @@
-import numba
 import numpy as np
 import pytest
 from sktime.classification.distance_based import KNeighborsTimeSeriesClassifier
@@ -84,11 +83,9 @@ def test_wrong_input_is_explained(X, settings, cause):
     ],
     ids=lambda model: type(model).__name__,
 )
-def test_sktimes_classifiers_are_compared_and_detect(model, monkeypatch):
+def test_sktimes_classifiers_are_compared_and_detect(model):
     X, y = (part[::2] for part in training(beats=30))
-    with monkeypatch.context() as patch:  # compiling sktime's loops takes a minute
-        patch.setattr(numba.config, "DISABLE_JIT", True)
-        fitted_model = model.clone().fit(to_panel(X, "rr"), y)
+    fitted_model = model.clone().fit(to_panel(X, "rr"), y)
     found = cross_predict(model, X, y, cv=2, subjects_apart=False)
     assert score_predictions(found, n_resamples=0).set_index("metric").value["auc"] > 0.6
     if isinstance(model, RocketClassifier):  # its own probabilities are 0 and 1
