@@ -183,9 +183,8 @@ def training_summary(epochs: pd.DataFrame) -> str:
         last = rows.iloc[-1]
         cut = f"cut by a limit of {last.limit_minutes:g}"
         end = cut if last.cpu_minutes >= last.limit_minutes else "not cut by time"
-        lines.append(
-            f"{stage}: {len(rows)} epochs, until {last.cpu_minutes:.1f} CPU minutes; {end}"
-        )
+        count = "1 epoch" if len(rows) == 1 else f"{len(rows)} epochs"
+        lines.append(f"{stage}: {count}, until {last.cpu_minutes:.1f} CPU minutes; {end}")
     return "\n".join(lines)
 
 
