@@ -1,4 +1,4 @@
-"""Shortens the first run's wait for the compiler, by giving part of its work to a second core."""
+"""Shortens the wait for numba: for its imports in every run, and for its compiler in the first."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 
 from numba.core import event
 
@@ -13,6 +14,7 @@ from afplug.recording._threads import n_threads
 
 # A simulated recording has its beats, so this compiles what follows the beat detector.
 DETECT = "import afplug, gc; gc.disable(); afplug.detect(afplug.simulate(10))"
+PROBED = "scipy.linalg.cython_blas"
 
 
 @contextmanager
@@ -21,8 +23,24 @@ def compiling_ahead() -> Iterator[None]:
 
     numba's lock keeps threads from compiling at the same time.
     """
+    _import_array_functions()
     with ExitStack() as stack, event.install_listener("numba:compile", _Starter(stack)):
         yield
+
+
+def _import_array_functions() -> None:
+    """As numba would, but without its probe for BLAS, which imports all of scipy.linalg.
+
+    The probe only picks the inner loop of a compiled `np.convolve`, which afplug does not use.
+    """
+    if PROBED in sys.modules:
+        return
+    sys.modules[PROBED] = None  # type: ignore[assignment]
+    try:
+        with suppress(ImportError):
+            import_module("numba.np.arraymath")
+    finally:
+        del sys.modules[PROBED]
 
 
 class _Starter(event.Listener):

@@ -11,10 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import joblib
-
 import afplug
-from afplug._cluster import resilient
 from afplug._errors import InputError, InputWarning, PluginError
 from afplug.cohort._cohort import Cohort
 from afplug.cohort._results_file import ResultsFile, Row
@@ -23,7 +20,6 @@ from afplug.detection._detection import RESULT_FORMAT, Detection
 from afplug.io._folders import recordings_in
 from afplug.io._read import check_options, read
 from afplug.io._readers import NoRecordingError
-from afplug.models._stored_names import stable_hash
 
 AnyPath = str | os.PathLike[str]
 NO_RECORDING = "no_recording"  # a key of a worker's row, which no user sees
@@ -92,6 +88,8 @@ class Job:
 
     def fingerprints(self) -> tuple[str, str]:
         """Its settings as a results file notes them, and as 0.1.0 did if its results still hold."""
+        from afplug.models._stored_names import stable_hash
+
         options = sorted((k, repr(v)) for k, v in self.read_options.items() if v is not None)
         settings = self.model, self.threshold, float(self.min_duration), repr(options)
         digest = stable_hash(settings)[:12]
@@ -167,6 +165,13 @@ def _run_isolating_crashes(
     job: Job, files: list[Path], n_jobs: int | None
 ) -> Generator[Row, None, None]:
     """When a worker dies, the files that were under way are tried singly to find the cause."""
+    if n_jobs == 1:  # spares a single strip the import of joblib
+        yield from (job(file, file.absolute()) for file in files)
+        return
+    import joblib
+
+    from afplug._cluster import resilient
+
     pending = {str(file): file for file in files}
     suspects = 0
     while pending:

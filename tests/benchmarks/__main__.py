@@ -31,7 +31,7 @@ def main():
             rows = benchmark.run()
         for row in rows:
             ratios, target = np.divide(row["theirs"], row["ours"]), row["target"]
-            ratio = np.median(ratios)
+            ratio = float(np.median(ratios))
             spread = f" ({ratios.min():.3g} to {ratios.max():.3g})" if ratios.size > 1 else ""
             goal = f"{target:g}" + " (missed)" * (ratio < target) if target else ""
             cells = [row["work"], row["beside"], seconds(row["ours"]), seconds(row["theirs"])]

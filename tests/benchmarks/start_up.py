@@ -13,6 +13,7 @@ AFPLUG = str(Path(sys.executable).with_name("afplug"))
 
 
 def call(*command, **environment):
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
 
 
@@ -30,7 +31,7 @@ def run():
         "`afplug detect` on a 30 s strip": (partial(call, AFPLUG, "detect", strip), 9, 1 / 0.8),
         "the same, with an empty compile cache": (
             partial(uncompiled, AFPLUG, "detect", strip),
-            3,
+            5,
             1 / 5,
         ),
         "`afplug demo`, with an empty compile cache": (

@@ -3,6 +3,7 @@ import sys
 
 import numba
 
+import afplug
 from afplug.cli import _compiling
 
 
@@ -30,3 +31,17 @@ def test_that_process_compiles_the_detector_but_not_the_beat_finder():
     )
     command = [sys.executable, "-c", _compiling.DETECT + report]
     assert subprocess.check_output(command, text=True).split() == ["1", "0"]
+
+
+def test_a_strip_imports_no_heavy_library_and_leaves_blas_usable(tmp_path):
+    afplug.write(afplug.simulate(30), tmp_path / "strip.edf")
+    program = """
+import sys
+from afplug.cli._app import app
+app(["detect", sys.argv[1]], standalone_mode=False)
+print({"joblib", "sklearn", "pandas", "scipy.linalg"} & set(sys.modules))
+import numba, numpy
+print(numba.njit(lambda x: x @ x)(numpy.ones(3)))
+"""
+    command = [sys.executable, "-c", program, tmp_path / "strip.edf"]
+    assert subprocess.check_output(command, text=True).splitlines()[-2:] == ["set()", "3.0"]
