@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afplug import Finding
-from afplug.base import FloatArray
+from afplug.base import FloatArray, IntArray
 
 SYMBOLS = {"supraventricular": "S", "ventricular": "V", "paced": "/"}
 MAX_GAP = 8.0  # seconds of unreadable time that do not split a finding, as for an episode
@@ -41,9 +41,13 @@ def beat_types(
     best = np.array(list(margins))[np.argmax(list(margins.values()), axis=0)]
     types = np.full(len(beats), "Q")
     # A run starts on a whole sample, so its beats may lie half a sample from the recording's.
-    nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, found.beats)
-    types[nearest] = np.where(np.isnan(af_probability), "Q", best)
+    types[nearest_beat(beats, found.beats)] = np.where(np.isnan(af_probability), "Q", best)
     return types
+
+
+def nearest_beat(beats: FloatArray, times: FloatArray) -> IntArray:
+    """The index of the beat that is nearest to each time."""
+    return np.searchsorted((beats[1:] + beats[:-1]) / 2, times)
 
 
 def findings(found: Outputs, thresholds: dict[str, float]) -> list[Finding]:

@@ -11,6 +11,7 @@ import pandas as pd
 import afplug
 from afplug import Detection, Recording
 from afplug.evaluation import Task, score_predictions
+from afplug_detectors._outputs import nearest_beat
 from afplug_detectors.training.sources import HOSPITALS, VITALDB, Source, aami_classes, rhythm_at
 
 VERSION = 1  # raise it when a score is computed differently, so that none is taken from the cache
@@ -95,7 +96,7 @@ def _of_types(database: str, found: list[Detection]) -> pd.DataFrame:
     subjects, truths, predictions = [], [], []
     for each, record in zip(found, _references(database), strict=True):
         true = aami_classes(np.asarray(record.beat_types))
-        nearest = np.searchsorted((record.beats[1:] + record.beats[:-1]) / 2, each.beats)
+        nearest = nearest_beat(record.beats, each.beats)
         matched = np.abs(record.beats[nearest] - each.beats) <= TOLERANCE
         matched[1:] &= ~(matched[:-1] & (np.diff(nearest) == 0))
         missed = np.delete(true, nearest[matched])

@@ -11,7 +11,7 @@ from sklearn.metrics import precision_recall_curve
 
 from afplug_beats.network import Network
 from afplug_detectors._model import NETWORKS, Model
-from afplug_detectors._outputs import MIN_BEATS, SYMBOLS, Outputs
+from afplug_detectors._outputs import MIN_BEATS, SYMBOLS, Outputs, nearest_beat
 from afplug_detectors._shipped import folder_of
 from afplug_detectors.training import ecg_examples, ecg_recipe, rhythm_recipe
 from afplug_detectors.training.sources import (
@@ -104,7 +104,7 @@ def _type_thresholds(kind: str) -> dict[str, float]:
 
 def _nearest_types(source: Source, found: Outputs) -> Any:
     beats = source.recording.beats
-    nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, found.beats)
+    nearest = nearest_beat(beats, found.beats)
     return np.where(np.abs(beats[nearest] - found.beats) < 0.15, source.types[nearest], "N")
 
 
