@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from typing import Any
 
 from matplotlib import font_manager
@@ -20,9 +21,18 @@ MUTED = "#5f6b7a"
 RULE = "#e3e7ec"
 
 
+class _NotebookFigure(Figure):
+    """A notebook shows a plain `Figure` only once pyplot has drawn something."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 def canvas(width: float, height: float) -> Figure:
     """In inches. Axes stay where they are put, whatever layout the user's settings ask for."""
-    figure = Figure((width, height), facecolor="white")
+    figure = _NotebookFigure((width, height), facecolor="white")
     figure.set_layout_engine("none")
     return figure
 

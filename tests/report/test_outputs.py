@@ -200,3 +200,10 @@ def test_odd_characters_are_escaped_and_odd_spaces_kept(tmp_path):
     name = "9.41\u202fAM \u202efdp\x1b\udcff"
     report.write_summary([{"file": name, "verdict": "error"}], tmp_path / "summary.csv")
     assert table(tmp_path / "summary.csv")[0]["file"] == "9.41\u202fAM \\u202efdp\\x1b\\udcff"
+
+
+def test_a_notebook_shows_the_plot_without_pyplot():
+    formatters = pytest.importorskip("IPython.core.formatters")
+    figure = afplug.report.plot(afplug.detect(afplug.simulate(30)))
+    shown, _ = formatters.DisplayFormatter().format(figure)
+    assert shown["image/png"].startswith(b"\x89PNG")
