@@ -1,4 +1,4 @@
-"""Features of each beat for what mimics AF: ventricular beats, pacing and flutter."""
+"""Features of each beat for what mimics AF: ectopic beats, pacing and flutter."""
 
 from __future__ import annotations
 
@@ -7,23 +7,14 @@ import numpy as np
 from afplug.base import FloatArray, IntArray, compiled
 from afplug_beats.filters import as_samples
 from afplug_beats.network import Table
-from afplug_detectors._morphology import BEFORE, EPSILON, NEIGHBOURS, Beats
+from afplug_detectors._ectopy_features import NAMES as ECTOPY
+from afplug_detectors._ectopy_features import WIDE_QRS, ectopy_features
+from afplug_detectors._morphology import EPSILON, Beats
 
-# The dominant beat is the likeliest normal one nearby: common in form, not premature, and narrow.
-VENTRICULAR = (
-    "qrs_width",
-    "width_to_dominant",
-    "size_to_dominant",
-    "qrs_unlike_dominant",
-    "qrst_unlike_dominant",
-    "t_against_qrs",
-)
 SPIKE = ("spike_height", "spike_crest_factor")
 FLUTTER = ("atrial_periodicity", "atrial_cycle", "at_one_cycle", "at_two_cycles", "atrial_slope")
-NAMES = (*VENTRICULAR, *SPIKE, *FLUTTER)
+NAMES = (*ECTOPY, *SPIKE, *FLUTTER)
 
-WIDE_QRS = (BEFORE - 11, BEFORE + 13)  # first and stop index in a cut beat
-QRST = (BEFORE - 11, BEFORE + 30)
 SPIKE_WINDOW = (-0.16, 0.02)  # seconds about a beat
 # The autocorrelation is taken at 50 Hz, so these are in fiftieths of a second.
 MAX_LAG = 36
@@ -37,12 +28,12 @@ POOLED_BEATS = 5  # on each side
 
 
 def lookalike_features(ecg: FloatArray, fs: float, times: FloatArray, beats: Beats | None) -> Table:
-    """The columns NAMES for the beat at each of `times`. Shape (n, 13)."""
+    """The columns NAMES for the beat at each of `times`. Shape (n, 26)."""
     rows = np.zeros((len(times), len(NAMES)), dtype=np.float32)
     if beats is None:
         return rows
-    spike, flutter = len(VENTRICULAR), len(VENTRICULAR) + len(SPIKE)
-    _compare_with_dominant(beats.cuts, beats.templates, beats.similar_share, beats.positions, rows)
+    spike, flutter = len(ECTOPY), len(ECTOPY) + len(SPIKE)
+    rows[:, :spike] = ectopy_features(beats)
     heights = np.ptp(beats.cuts[:, slice(*WIDE_QRS)], axis=1).astype(np.float64) * beats.scale
     first, stop = (np.rint((times + seconds) * fs).astype(np.int64) for seconds in SPIKE_WINDOW)
     rows[:, spike:flutter] = _spikes(as_samples(ecg), first, stop, heights)
@@ -50,50 +41,6 @@ def lookalike_features(ecg: FloatArray, fs: float, times: FloatArray, beats: Bea
     _add_lagged_products(beats.signal, beats.positions, 2 * beats.step, products, counts)
     rows[:, flutter:] = _periodicity(products, counts, heights)
     return rows
-
-
-@compiled
-def _compare_with_dominant(
-    cuts: Table, templates: Table, similar_share: Table, positions: FloatArray, rows: Table
-) -> None:
-    n = len(cuts)
-    normality = np.empty(n)
-    for i in range(n):
-        total, first, second, area, t_area = EPSILON, 0.0, 0.0, 0.0, 0.0
-        for k in range(WIDE_QRS[0], WIDE_QRS[1]):
-            power = (cuts[i, k + 1] - cuts[i, k]) ** 2
-            total, first, second = total + power, first + power * k, second + power * k * k
-            area += cuts[i, k]
-        for k in range(WIDE_QRS[1] + 2, QRST[1]):
-            t_area += cuts[i, k]
-        rows[i, 0] = 0.5 * np.log(abs(second / total - (first / total) ** 2) + 0.5)
-        rows[i, 5] = area * t_area / (abs(area * t_area) + 30 * total)
-        lateness = 0.0
-        if 0 < i < n - 1:
-            before, after = positions[i] - positions[i - 1], positions[i + 1] - positions[i]
-            lateness = min(max((before - after) / (before + after), -0.25), 0.1)
-        normality[i] = similar_share[i] + lateness - 0.5 * rows[i, 0]
-    for i in range(n):
-        j = max(0, i - NEIGHBOURS)
-        for other in range(j, min(n, i + NEIGHBOURS + 1)):
-            j = other if normality[other] > normality[j] else j
-        rows[i, 1] = rows[i, 0] - rows[j, 0]
-        own, dominant = cuts[i, QRST[0] : QRST[1]], templates[j, QRST[0] :]
-        rows[i, 3], rows[i, 2] = _distance(own[: WIDE_QRS[1] - QRST[0]], dominant)
-        rows[i, 4] = _distance(own, dominant)[0]
-
-
-@compiled
-def _distance(a: Table, b: Table) -> tuple[float, float]:
-    """The logarithms of how unlike `a` the start of `b` is, and of the ratio of their sizes."""
-    n = len(a)
-    sum_a = sum_b = aa = bb = ab = 0.0
-    for k in range(n):
-        sum_a, sum_b = sum_a + a[k], sum_b + b[k]
-        aa, bb, ab = aa + a[k] * a[k], bb + b[k] * b[k], ab + a[k] * b[k]
-    aa, bb = abs(aa - sum_a**2 / n) + EPSILON, abs(bb - sum_b**2 / n) + EPSILON
-    correlation = (ab - sum_a * sum_b / n) / np.sqrt(aa * bb)
-    return 0.5 * np.log(abs(1.005 - correlation)), min(max(0.5 * np.log(aa / bb), -3.0), 3.0)
 
 
 @compiled

@@ -19,15 +19,25 @@ from afplug.base import FloatArray, Timeline, map_blocks
 from afplug_beats.network import Network, Table
 from afplug_detectors._irregularity import REACH as IRREGULARITY_REACH
 from afplug_detectors._irregularity import irregularity
+from afplug_detectors._lookalike_features import NAMES as LOOKALIKES
 from afplug_detectors._lookalike_features import lookalike_features
 from afplug_detectors._morphology import NAMES, WAVEFORM, beat_shapes, cut_beats
 from afplug_detectors._outputs import Outputs, beat_types, findings
-from afplug_detectors._smoothing import fused_lasso
+from afplug_detectors._smoothing import fused_lasso, pool_by_shape
 
 NETWORKS = ("rhythm", "measures", "waveform")
 BLOCK = 4000  # beats whose ECG is in memory at a time
-OVERLAP = 16  # beats that reach into a beat's features
+OVERLAP = 24  # beats that reach into a beat's features
 ALIGNMENT = 5040  # samples: blocks that start at its multiples are decimated on the same grid
+# How far these features may differ between beats of one form.
+SHAPE_WIDTHS = {
+    "qrs_distance": 0.5,
+    "qrs_unlikeness": 0.5,
+    "qrs_size": 0.5,
+    "early_qrs_distance": 0.5,
+    "late_qrs_distance": 0.5,
+    "qrs_width": 0.25,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +106,20 @@ class Model:
             edges = np.concatenate([[0.0], run.beats[1:-1], [run.duration]])
             times.append(offset + np.stack([edges[:-1], edges[1:], run.beats[1:]]))
 
-        def mean_logits(inputs: dict[str, Table]) -> Table:
-            return np.mean([self.run_network(name, inputs[name]) for name in inputs], axis=0)
+        def logits_and_shapes(inputs: dict[str, Table]) -> Table:
+            mean = np.mean([self.run_network(name, inputs[name]) for name in inputs], axis=0)
+            return np.vstack([mean, _qrs_shapes(inputs["measures"])]) if kind == "ecg" else mean
 
-        blocks = self.map_inputs([run for _, run in runs], kind, mean_logits)
-        table = np.hstack([np.empty((len(names), 0)), *blocks])
+        blocks = self.map_inputs([run for _, run in runs], kind, logits_and_shapes)
+        table = np.hstack([np.empty((len(names), 0)), *(block[: len(names)] for block in blocks)])
         logits = dict(zip(names, table, strict=True))
+        if kind == "ecg" and blocks:  # a ventricular focus repeats its form
+            ventricular, row = logits["ventricular"], names.index("ventricular")
+            floor = self.settings["lowest_pooled"]
+            shapes = np.hstack([block[len(names) :, block[row] > floor] for block in blocks])
+            pooled = ventricular > floor
+            ventricular[pooled] = pool_by_shape(ventricular[pooled], shapes)
+        del blocks
         clean = np.ones(len(logits["af"]), dtype=bool)
         if "noise" in logits:
             noise = fused_lasso(logits.pop("noise"), penalties["noise"])
@@ -188,9 +206,14 @@ def ecg_inputs(from_rhythm: Table, intervals: Table, features: Table) -> dict[st
 
 def beat_features(ecg: FloatArray, fs: float, times: FloatArray) -> Table:
     """All that the ECG networks know of the beat at each of `times`. Shape (features, n)."""
-    beats = cut_beats(ecg, fs, times)
+    beats = cut_beats(ecg, fs, times, align=True)
     lookalikes = lookalike_features(ecg, fs, times, beats)
     return np.hstack([beat_shapes(beats, len(times)), lookalikes]).T
+
+
+def _qrs_shapes(measures: Table) -> Table:
+    rows = [LOOKALIKES.index(name) - len(LOOKALIKES) for name in SHAPE_WIDTHS]
+    return measures[rows] / np.array([*SHAPE_WIDTHS.values()], np.float32)[:, None]
 
 
 class _Excerpt(NamedTuple):

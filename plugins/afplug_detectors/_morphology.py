@@ -14,6 +14,7 @@ STEP = 0.01  # seconds between the samples of a cut beat
 BEFORE, AFTER = 38, 42  # steps
 LENGTH = BEFORE + AFTER
 NEIGHBOURS = 7  # beats on each side that make a beat's template
+CENTRING_REACH = 7  # steps
 
 QRS = (BEFORE - 7, BEFORE + 9)
 REGIONS = {  # first and stop index in a cut beat
@@ -56,8 +57,12 @@ class Beats(NamedTuple):
     similar_share: Table  # of each beat's neighbours, with its QRS form
 
 
-def cut_beats(ecg: FloatArray, fs: float, beats: FloatArray) -> Beats | None:
-    """The beats at these times, in seconds; None if there is nothing to cut."""
+def cut_beats(ecg: FloatArray, fs: float, beats: FloatArray, *, align: bool) -> Beats | None:
+    """The beats at these times, in seconds; None if there is nothing to cut.
+
+    With `align`, each is first moved to the centre of its QRS complex. Marks that are half a sample
+    off, or jump between R and S, make equal beats differ more than many ectopic ones do.
+    """
     signal, factor = reduce_rate(ecg, fs)
     if not np.isfinite(signal.sum()):  # the odd missing sample, too short to be a gap
         known = np.flatnonzero(np.isfinite(ecg))
@@ -66,6 +71,8 @@ def cut_beats(ecg: FloatArray, fs: float, beats: FloatArray) -> Beats | None:
     if not len(beats) or len(signal) < 2:
         return None
     positions, step = (beats * fs - (factor - 1) / 2) / factor, STEP * fs / factor
+    if align:
+        _centre(signal, positions, CENTRING_REACH * step)
     cuts = _cut(signal, positions, step)
     scale = float(np.abs(cuts[:, slice(*QRS)]).mean() or 1.0)
     scaled = (cuts / scale).astype(np.float32)
@@ -86,6 +93,20 @@ def beat_shapes(beats: Beats | None, n: int) -> Table:
 
 
 @compiled
+def _centre(signal: FloatArray, positions: FloatArray, reach: float) -> None:
+    """Two steps of mean shift on the squared slope, in place."""
+    for i in range(len(positions)):
+        for _ in range(2):
+            centre, total, moment = positions[i] - 0.5, 1e-18, 0.0
+            for k in range(
+                int(max(0, centre - reach)), min(len(signal) - 1, int(centre + reach) + 1)
+            ):
+                weight = max(0.0, reach**2 - (k - centre) ** 2) * (signal[k + 1] - signal[k]) ** 2
+                total, moment = total + weight, moment + weight * (k - centre)
+            positions[i] += moment / total
+
+
+@compiled
 def _cut(signal: FloatArray, positions: FloatArray, step: float) -> FloatArray:
     """Each beat, counted from its level just before the QRS complex. Shape (n, LENGTH)."""
     cuts = np.empty((len(positions), LENGTH))
@@ -102,7 +123,7 @@ def _cut(signal: FloatArray, positions: FloatArray, step: float) -> FloatArray:
 
 
 @compiled
-def _detrend(region: Table, out: Table) -> float:
+def detrend(region: Table, out: Table) -> float:
     """Write a region less its mean and tilt to the start of `out`, and give its mean power."""
     n = len(region)
     middle = np.float32((n - 1) / 2)
@@ -118,7 +139,7 @@ def _detrend(region: Table, out: Table) -> float:
 
 
 @compiled
-def _mean_product(a: Table, b: Table, n: int) -> float:
+def mean_product(a: Table, b: Table, n: int) -> float:
     total = np.float32(0)
     for k in range(n):
         total += a[k] * b[k]
@@ -132,15 +153,15 @@ def _write_templates(cuts: Table, templates: Table, similar_share: Table) -> Non
     complexes, scratch = np.empty((n, width), np.float32), np.empty(LENGTH, np.float32)
     power, inverse_noise = np.empty(n), np.empty(n)
     for i in range(n):
-        power[i] = _detrend(cuts[i][QRS[0] : QRS[1]], complexes[i])
+        power[i] = detrend(cuts[i][QRS[0] : QRS[1]], complexes[i])
         inverse_noise[i] = 1 / (
-            _detrend(cuts[i][OUTSIDE_QRS[0, 0] : OUTSIDE_QRS[0, 1]], scratch) + 0.01 * power[i]
+            detrend(cuts[i][OUTSIDE_QRS[0, 0] : OUTSIDE_QRS[0, 1]], scratch) + 0.01 * power[i]
         )
     for i in range(n):
         template, total, others = templates[i], 0.0, 0
         for j in range(max(0, i - NEIGHBOURS), min(n, i + NEIGHBOURS + 1)):
             if j != i:
-                unlike = 1 - 2 * _mean_product(complexes[i], complexes[j], width) / (
+                unlike = 1 - 2 * mean_product(complexes[i], complexes[j], width) / (
                     power[i] + power[j]
                 )
                 alike = 1 / (1 + (unlike / 0.15) ** 2)
@@ -162,22 +183,22 @@ def _write_measures(cuts: Table, templates: Table, similar_share: Table, rows: T
     power = np.empty((n, n_regions + 1))
     for i in range(n):
         for r in range(n_regions):
-            power[i, r] = _detrend(cuts[i][BOUNDS[r, 0] : BOUNDS[r, 1]], detrended[i, r])
-        power[i, -1] = _detrend(cuts[i][QRS[0] : QRS[1]], detrended[i, -1])
+            power[i, r] = detrend(cuts[i][BOUNDS[r, 0] : BOUNDS[r, 1]], detrended[i, r])
+        power[i, -1] = detrend(cuts[i][QRS[0] : QRS[1]], detrended[i, -1])
     model, residual = np.empty(32, np.float32), np.empty(LENGTH, np.float32)
     for i in range(n):
         row, cut, template = rows[i], cuts[i], templates[i]
         last = i - 1 if i >= 1 else min(i + 1, n - 1)
         last_2 = i - 2 if i >= 2 else min(i + 2, n - 1)
 
-        qrs = _detrend(template[QRS[0] : QRS[1]], model)
+        qrs = detrend(template[QRS[0] : QRS[1]], model)
         own, skew, sharpness = detrended[i, -1], 0.0, 0.0
         for k in range(1, width):
             skew += model[k] ** 3
             sharpness += (own[k] - own[k - 1]) ** 2
         column = FIRST_OUTLINE - 6
-        row[column] = 1 - 2 * _mean_product(own, model, width) / (power[i, -1] + qrs) + 0.003
-        shared = _mean_product(own, detrended[last, -1], width)
+        row[column] = 1 - 2 * mean_product(own, model, width) / (power[i, -1] + qrs) + 0.003
+        shared = mean_product(own, detrended[last, -1], width)
         row[column + 1] = 1 - 2 * shared / (power[i, -1] + power[last, -1]) + 0.003
         nearby, total = range(max(0, i - 3), min(n, i + 4)), 0.0
         for j in nearby:
@@ -189,12 +210,12 @@ def _write_measures(cuts: Table, templates: Table, similar_share: Table, rows: T
 
         for r in range(n_regions):
             size, own = BOUNDS[r, 1] - BOUNDS[r, 0], detrended[i, r]
-            repeating = _detrend(template[BOUNDS[r, 0] : BOUNDS[r, 1]], model)
-            shared = _mean_product(own, model, size)
+            repeating = detrend(template[BOUNDS[r, 0] : BOUNDS[r, 1]], model)
+            shared = mean_product(own, model, size)
             row[3 * r] = shared / np.sqrt(power[i, r] * repeating)
             for k, j in ((1, last), (2, last_2)):
                 scale = np.sqrt(power[i, r] * power[j, r])
-                row[3 * r + k] = _mean_product(own, detrended[j, r], size) / scale
+                row[3 * r + k] = mean_product(own, detrended[j, r], size) / scale
             row[FIRST_SIZE + 2 * r] = repeating / qrs
             row[FIRST_SIZE + 2 * r + 1] = (power[i, r] + repeating - 2 * shared) / qrs
 
@@ -215,7 +236,7 @@ def _write_measures(cuts: Table, templates: Table, similar_share: Table, rows: T
                 row[column] = curvature / (stop - first) / qrs
                 column += 1
 
-        spread = np.sqrt(_detrend(template[OUTLINE[0] : OUTLINE[-1] + 1], model) + 1e-4 * qrs)
+        spread = np.sqrt(detrend(template[OUTLINE[0] : OUTLINE[-1] + 1], model) + 1e-4 * qrs)
         for k in range(len(OUTLINE)):
             row[FIRST_OUTLINE + k] = np.sign(skew) * model[2 * k] / spread
 
@@ -232,7 +253,7 @@ def _write_waveform(cuts: Table, templates: Table, rows: Table) -> None:
         gain = np.float32(np.sign(skew) / (LINEAR_RANGE * (highest - lowest) + 1e-6))
         for k in range(LENGTH):
             residual[k] = cut[k] - template[k]
-        _detrend(residual, detrended)
+        detrend(residual, detrended)
         for k in range(LENGTH):
             out[k], out[LENGTH + k] = gain * template[k], gain * detrended[k]
         for k in range(2 * LENGTH):  # as arcsinh would, at a fraction of its cost

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from afplug.base import FloatArray, IntArray
 SYMBOLS = {"supraventricular": "S", "ventricular": "V", "paced": "/"}
 MAX_GAP = 8.0  # seconds of unreadable time that do not split a finding, as for an episode
 MIN_BEATS = 3  # of a finding
+# A paroxysmal tachycardia: 20 beats over 120 a minute, steady, and a third faster than just before.
+FAST_RR, MIN_FAST_BEATS, STEADY_CHANGE, ONSET_RATIO = 0.5, 20, 0.02, 0.75
+ONSET_BEATS = 11  # on each side
 
 
 class Outputs(NamedTuple):
@@ -39,10 +43,28 @@ def beat_types(
     if "/" in margins:  # a paced complex is wide too, and the more specific answer
         margins["V"][margins["/"] > 0] = -np.inf
     best = np.array(list(margins))[np.argmax(list(margins.values()), axis=0)]
+    for run in _paroxysmal_tachycardias(np.diff(found.beats, prepend=-np.inf)):
+        # The networks compare a beat with its neighbours, so they see only the onset as ectopic.
+        onset = best[run][:ONSET_BEATS]
+        symbol = "V" if np.sum(onset == "V") > ONSET_BEATS / 2 else "S"
+        best[run][(best[run] == "N") & (af_probability[run] < 0.5)] = symbol
     types = np.full(len(beats), "Q")
     # A run starts on a whole sample, so its beats may lie half a sample from the recording's.
     types[nearest_beat(beats, found.beats)] = np.where(np.isnan(af_probability), "Q", best)
     return types
+
+
+def _paroxysmal_tachycardias(rr: FloatArray) -> Iterator[slice]:
+    """Runs that start abruptly, as sinus tachycardia does not."""
+    if len(rr) < ONSET_BEATS + MIN_FAST_BEATS:
+        return
+    mostly_fast = np.convolve(rr < FAST_RR, np.ones(9), "same") > 4
+    runs = np.flatnonzero(np.diff(mostly_fast, prepend=False, append=False)).reshape(-1, 2)
+    for first, stop in runs[(np.diff(runs)[:, 0] >= MIN_FAST_BEATS) & (runs[:, 0] > ONSET_BEATS)]:
+        before, own = rr[first - ONSET_BEATS : first], rr[first:stop]
+        is_abrupt = np.median(own[:ONSET_BEATS]) < ONSET_RATIO * np.median(before)
+        if is_abrupt and np.median(np.abs(np.diff(own))) < STEADY_CHANGE:
+            yield slice(first, stop)
 
 
 def nearest_beat(beats: FloatArray, times: FloatArray) -> IntArray:

@@ -1,10 +1,30 @@
-"""Smooths log-odds into piecewise constant stretches with sharp ends."""
+"""Smooths log-odds: over time for rhythms, and over beats of like form for beat types."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from afplug.base import FloatArray, compiled
+from afplug_beats.network import Table
+
+POOLED_BEATS = 64  # on each side
+
+
+def pool_by_shape(logits: FloatArray, shapes: Table) -> FloatArray:
+    """Each beat's mean with its neighbours, weighted by a Gaussian of the distance in `shapes`.
+
+    Args:
+        logits: Shape (n,).
+        shapes: In units of the Gaussian's width. Shape (features, n).
+    """
+    total, weight = logits.copy(), np.ones(len(logits))
+    for lag in range(1, min(POOLED_BEATS + 1, len(logits))):
+        difference = shapes[:, lag:] - shapes[:, :-lag]
+        alike = np.exp(-0.5 * np.einsum("ij,ij->j", difference, difference).clip(max=60))
+        for own, other in ((np.s_[lag:], np.s_[:-lag]), (np.s_[:-lag], np.s_[lag:])):
+            total[own] += alike * logits[other]
+            weight[own] += alike
+    return total / weight
 
 
 @compiled

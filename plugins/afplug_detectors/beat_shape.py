@@ -49,6 +49,8 @@ class BeatShape(ECGFeatures):
 
     def transform_beats(self, segment: Recording) -> Table:
         """A row for each beat of a gap-free recording. Shape (n_beats, n_columns)."""
-        beats = cut_beats(np.asarray(segment.ecg), float(segment.fs or 0), segment.beats)
+        # Not aligned, unlike the detector's, since saved models rely on these values.
+        ecg, fs = np.asarray(segment.ecg), float(segment.fs or 0)
+        beats = cut_beats(ecg, fs, segment.beats, align=False)
         rows = beat_shapes(beats, len(segment.beats))
         return rows if self.waveform else rows[:, : len(NAMES)]

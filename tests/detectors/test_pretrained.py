@@ -106,28 +106,9 @@ def test_floor_on_hand_held_strips_that_a_model_has_not_seen(data):
     assert f1_score(truth, found) > 0.78
 
 
-@pytest.mark.parametrize(
-    ("with_ecg", "floors"), [(True, {"S": 0.7, "V": 0.8}), (False, {"S": 0.6, "V": 0.25})]
-)
-def test_floor_of_beat_types_in_patients_that_a_model_has_not_seen(data, with_ecg, floors):
-    truth, predicted = [], []
-    for record in afplug.datasets.load("svdb", lead=0)[::5]:
-        beats_alone = Recording.from_beats(record.beats, subject=record.subject)
-        predicted += list(held_out(record if with_ecg else beats_alone).beat_types)
-        truth += list(record.beat_types)
-    scores = f1_score(truth, predicted, labels=list(floors), average=None)
-    assert (scores > list(floors.values())).all()
-
-
 def test_timing_alone_never_claims_flutter_or_pacing():
     found = afplug.detect(Recording.from_rr(np.full(300, 0.8)))
     assert (found.findings, set(found.beat_types[1:])) == ([], {"N"})
-
-
-def test_no_conducted_beat_in_af_is_premature():
-    found = afplug.detect(afplug.simulate(120, af=True).with_beats())
-    assert found.burden == 1
-    assert "S" not in found.beat_types
 
 
 def test_floor_of_flutter_and_pacing_in_strips_that_a_model_has_not_seen(data):

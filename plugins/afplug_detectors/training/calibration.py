@@ -28,6 +28,7 @@ FIXED: dict[str, Any] = {
     "outputs": {"rhythm": rhythm_recipe.OUTPUTS, "ecg": ecg_examples.OUTPUTS},
     "min_intervals": ecg_examples.MIN_INTERVALS,
     "max_logit": ecg_recipe.MAX_LOGIT,
+    "lowest_pooled": -4.5,  # the log-odds of a ventricular beat; most beats lie below
     # Of the fused lasso. At 15, an episode needs over five beats at the largest log-odds.
     "penalties": {"af": 15.0, "noise": 4.0, "flutter": 15.0, "pacing": 10.0},
     "thresholds": {"rhythm": {}, "ecg": {"noise": -0.5, "pacing": 0.0, "paced": 0.0}},
@@ -37,8 +38,8 @@ DATABASES = {
     "ecg": ("afpdb", "aftdb", "challenge-2017", HOSPITAL),
 }
 # The share of time in AF at which the probabilities hold. It puts 0.5 about where sensitivity plus
-# specificity peaks on held-out ltafdb, and where F1 should peak on Challenge 2017.
-PREVALENCE = {"rhythm": 1 / 3, "ecg": 1 / 8}
+# specificity peaks on held-out ltafdb, and where F1 peaks on held-out strips.
+PREVALENCE = {"rhythm": 1 / 3, "ecg": 1 / 6}
 MOST_BEATS = 2000  # from one recording; it weighs the same however long it is
 TYPED = {"rhythm": ("svdb", VITALDB), "ecg": ("svdb",)}
 FALSE_FLUTTER = 0.007  # the share of the other hospital strips

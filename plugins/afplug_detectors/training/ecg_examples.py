@@ -30,10 +30,10 @@ CUTS = {
     "challenge-2017": {"AFIB": 8000, "N": 10000, "OTHER": 12700, "NOISE": 2500},
     "afpdb": {"AFIB": 700, "N": 8000},
     "aftdb": {"AFIB": 3200},
-    HOSPITAL: {"AFIB": 6500, "N": 12000, "AFL": 1700, "P": 400, "OTHER": 300},
-    "svdb": {"?": 11000},
+    HOSPITAL: {"AFIB": 9000, "N": 17000, "AFL": 2600, "P": 500, "OTHER": 1200},
+    "svdb": {"?": 14000},
 }
-RECORDED_RHYTHMS = {"ltafdb": 7500, VITALDB: 5000}
+RECORDED_RHYTHMS = {"ltafdb": 6500, VITALDB: 4500}
 SCENARIOS: dict[Callable[[np.random.Generator], scenarios.Rhythm], int] = {
     scenarios.flutter: 3500,
     scenarios.paced: 2500,
@@ -63,7 +63,8 @@ def pools() -> dict[str, Callable[[], Iterator[tuple[int, Run]]]]:
 
     def runs(name: str) -> Iterator[tuple[int, Run]]:
         rng = np.random.default_rng(list(name.encode()))
-        return ((fold, run) for fold, strip in strips[name](rng) for run in _analyse(strip, rng))
+        for fold, strip in strips[name](rng):
+            yield from ((fold, run) for run in _analyse(strip, name, rng))
 
     return {name: partial(runs, name) for name in strips}
 
@@ -118,7 +119,6 @@ def _real_strip(source: Source, rng: np.random.Generator) -> Strip:
     af = np.full(len(beats), np.nan if source.is_paced and label == "AFIB" else label == "AFIB")
     if len(recording.rhythms) > 1:
         af = np.interp(start + beats, recording.beats, source.in_af).round()
-    # Challenge 2017's other rhythms may include flutter and pacing, but too rarely to matter.
     flutter, types = float(label == "AFL"), np.full(len(beats), "Q")
     is_noise = label == "NOISE"
     return Strip(
@@ -149,7 +149,7 @@ def _retimed(strip: Strip, rng: np.random.Generator) -> Strip:
     return Strip(ecg, fs, moved / fs, np.full(len(moved), float(in_af)), np.full(len(moved), "Q"))
 
 
-def _analyse(strip: Strip, rng: np.random.Generator) -> Iterator[Run]:
+def _analyse(strip: Strip, database: str, rng: np.random.Generator) -> Iterator[Run]:
     """Add noise, find the beats anew, and give each the labels of the nearest true one."""
     ecg, fs, beats = strip[:3]
     if len(beats) <= MIN_INTERVALS or not ecg.std():
@@ -171,17 +171,18 @@ def _analyse(strip: Strip, rng: np.random.Generator) -> Iterator[Run]:
         features = beat_features(np.asarray(run.ecg), fs, marks)[:, 1:]
         af, types = strip.af[nearest[1:]], np.where(false, "N", strip.types[nearest[1:]])
         flutter = np.full(len(af), strip.flutter)
-        if strip.flutter == 1 and not _shows_flutter(features, run.rr):
+        change = np.median(np.abs(np.diff(run.rr)))
+        has_flutter_waves = features[PERIODICITY].mean() > 0.27
+        if strip.flutter == 1 and change >= 0.02 and not has_flutter_waves:
             af[:] = np.nan  # AF is the better guess where this lead shows no flutter waves
             flutter[:] = np.nan if rng.random() < 0.7 else 1
+        elif strip.flutter == 1 and change > 0.03 and database in CUTS:
+            af[:] = np.nan  # cardiologists give such irregular strips either name
+        elif database == "challenge-2017" and has_flutter_waves:
+            flutter[:] = np.nan  # it has no label for flutter
         ectopy = _type_labels(types, features, run.rr, af, paced=strip.paced)
         labels = np.vstack([af, noisy, flutter, ectopy]).astype(np.float32)
         yield Run(run.rr, features.astype(np.float16), labels)
-
-
-def _shows_flutter(features: Table, rr: FloatArray) -> bool:
-    regular = np.median(np.abs(np.diff(rr))) < 0.02
-    return bool(regular or features[PERIODICITY].mean() > 0.27)
 
 
 def _type_labels(

@@ -19,8 +19,10 @@ from afplug_detectors.training.fitting import Architecture, Example, Schedule, f
 log = logging.getLogger(__name__)
 
 ARCHITECTURE = Architecture(channels=48, dilations=(1, 2, 4, 8, 16, 1))
-SCHEDULE = Schedule(dropout=0.2)
-LOSS_WEIGHTS = np.array([[1.0], [0.3], [0.5], [0.7], [0.7], [0.3]], dtype=np.float32)
+SCHEDULE = Schedule(dropout=0.2, input_dropout=0.2, label_noise=0.05, bfloat16=True)
+LOSS_WEIGHTS = np.array([[1.0], [0.3], [1.0], [0.7], [1.0], [0.3]], dtype=np.float32)
+# Synthetic premature beats are tidier than real ones, so their types count for less.
+SYNTHETIC_WEIGHTS = LOSS_WEIGHTS * np.array([[1], [1], [1], [0.3], [0.3], [1]], dtype=np.float32)
 JOINS = 3000  # strips end to end stand in for onsets, of which real signals have few
 MAX_LOGIT = 6.0
 
@@ -37,7 +39,7 @@ def cache_features(name: str, cache: Path) -> None:
     log.info("%s: %d runs, %d beats", name, len(runs), len(rr))
 
 
-def train_measures(rhythm: Network, cache: Path, fold: int | None, epochs: int = 8) -> Network:
+def train_measures(rhythm: Network, cache: Path, fold: int | None, epochs: int = 10) -> Network:
     def inputs(intervals: Table, features: Table) -> Table:
         from_rhythm = np.clip(rhythm(intervals), -MAX_LOGIT, MAX_LOGIT)
         return ecg_inputs(from_rhythm, intervals, features)["measures"]
@@ -46,7 +48,7 @@ def train_measures(rhythm: Network, cache: Path, fold: int | None, epochs: int =
     return fit_network(sample, ARCHITECTURE, SCHEDULE, epochs, seed=3)
 
 
-def train_waveform(cache: Path, fold: int | None, epochs: int = 7) -> Network:
+def train_waveform(cache: Path, fold: int | None, epochs: int = 8) -> Network:
     """On fewer synthetic ECGs, whose waves are less true to life than their measures are."""
 
     def inputs(intervals: Table, features: Table) -> Table:
@@ -60,7 +62,8 @@ def train_waveform(cache: Path, fold: int | None, epochs: int = 7) -> Network:
             examples[k].features[-len(WAVEFORM) :].view(np.uint16)[:] ^= 0x8000  # the sign bit
         return examples
 
-    return fit_network(with_either_polarity, ARCHITECTURE, SCHEDULE, epochs, seed=5)
+    schedule = SCHEDULE._replace(muon=True)
+    return fit_network(with_either_polarity, ARCHITECTURE, schedule, epochs, seed=5)
 
 
 def _sampler(
@@ -68,22 +71,27 @@ def _sampler(
 ) -> Callable[[np.random.Generator], list[Example]]:
     """An epoch has every real run, a share of the synthetic ones, and some pairs joined."""
 
-    def example(*parts: Run) -> Example:
-        rr, features, labels = (np.hstack(part) for part in zip(*parts, strict=True))
+    def example(*chosen: int) -> Example:
+        rr, features, labels = (np.hstack(p) for p in zip(*(runs[k] for k in chosen), strict=True))
+        weights = [
+            ~np.isnan(runs[k].labels) * (SYNTHETIC_WEIGHTS if is_synthetic[k] else LOSS_WEIGHTS)
+            for k in chosen
+        ]
         # Half precision halves the memory; each batch is widened again.
         table: Any = inputs(irregularity(rr), features).astype(np.float16, order="F")
-        return Example(table, np.nan_to_num(labels), ~np.isnan(labels) * LOSS_WEIGHTS)
+        return Example(table, np.nan_to_num(labels), np.hstack(weights))
 
-    runs, shares = [], []
+    runs, is_synthetic = [], []
     for name in pools():
         for run in _runs_outside(cache / f"{name}.npz", fold):
             runs.append(run)
-            shares.append(synthetic_share if name.startswith("synthetic") else 1.0)
-    singles = [example(run) for run in runs]
+            is_synthetic.append(name.startswith("synthetic"))
+    singles = [example(k) for k in range(len(runs))]
+    shares = np.where(is_synthetic, synthetic_share, 1.0)
 
     def sample(rng: np.random.Generator) -> list[Example]:
         chosen = rng.permutation(np.flatnonzero(rng.random(len(runs)) < shares))
-        joined = [example(runs[a], runs[b]) for a, b in rng.choice(chosen, size=(JOINS, 2))]
+        joined = [example(a, b) for a, b in rng.choice(chosen, size=(JOINS, 2))]
         return [singles[k] for k in chosen] + joined
 
     return sample

@@ -9,14 +9,46 @@ from afplug.base import FloatArray
 
 
 def sample_lookalike(n: int, rng: np.random.Generator) -> FloatArray:
-    """`n` intervals of sinus arrhythmia, flutter with changing block, or frequent atrial ectopy."""
-    kind = rng.random()
-    if kind < 0.45:
-        return sinus_arrhythmia(n, rng)
-    if kind < 0.62:
-        return flutter(n, rng)[0]
-    sinus = rng.uniform(0.55, 1.2) * np.exp(0.04 * drift(n, 0.97, rng) + rng.normal(0, 0.012, n))
-    return with_premature_beats(sinus, rng)
+    """`n` intervals of an irregular rhythm in which P waves go on."""
+    shares = {
+        sinus_arrhythmia: 0.3,
+        frequent_ectopy: 0.25,
+        patterned: 0.2,
+        multifocal: 0.15,
+        sinus_node_disease: 0.1,
+    }
+    return list(shares)[rng.choice(len(shares), p=list(shares.values()))](n, rng)
+
+
+def frequent_ectopy(n: int, rng: np.random.Generator) -> FloatArray:
+    return with_premature_beats(_sinus(n, rng), rng)
+
+
+def multifocal(n: int, rng: np.random.Generator) -> FloatArray:
+    """Atrial foci fire at any time before the sinus node would, and reset it."""
+    sinus = _sinus(n, rng)
+    early = rng.random(n) < rng.uniform(0.25, 0.7)
+    earliest = rng.uniform(0.4, 0.65)
+    returning = 1 + rng.uniform(0, 0.2) * rng.random(n) * np.roll(early, 1)
+    return np.maximum(sinus * np.where(early, rng.uniform(earliest, 1, n), returning), 0.28)
+
+
+def patterned(n: int, rng: np.random.Generator) -> FloatArray:
+    """Two to five intervals that repeat: alternans, bigeminy, trigeminy or Wenckebach block."""
+    period = rng.choice([2, 3, 4, 5], p=[0.35, 0.35, 0.2, 0.1])
+    depths = rng.uniform(-1, 1, period) * np.exp(rng.uniform(np.log(0.04), np.log(0.45)))
+    slips = np.cumsum(rng.random(n) < 0.3 * rng.random() ** 2)
+    pattern = depths[(np.arange(n) + slips) % period] * (1 + 0.2 * drift(n, 0.98, rng))
+    return np.maximum(_sinus(n, rng) * np.exp(pattern), 0.28)
+
+
+def sinus_node_disease(n: int, rng: np.random.Generator) -> FloatArray:
+    """Steady beats between spells in which the node is late by any amount, and recovers slowly."""
+    in_spell = drift(n, rng.uniform(0.7, 0.97), rng) > rng.uniform(-0.5, 0.8)
+    late = in_spell & (rng.random(n) < rng.uniform(0.2, 0.7))
+    delays = late * rng.uniform(0, rng.uniform(0.2, 0.9), n)
+    delays = lfilter([1], [1, -rng.uniform(0, 0.6)], delays)
+    return np.minimum(_sinus(n, rng).clip(min=0.65) * (1 + delays), 3)
 
 
 def sinus_arrhythmia(n: int, rng: np.random.Generator) -> FloatArray:
@@ -74,3 +106,7 @@ def less_irregular(rr: FloatArray, rng: np.random.Generator) -> FloatArray:
 def drift(n: int, memory: float, rng: np.random.Generator) -> FloatArray:
     """A slow random series with a standard deviation of 1."""
     return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=n + 50))[50:]
+
+
+def _sinus(n: int, rng: np.random.Generator) -> FloatArray:
+    return rng.uniform(0.55, 1.2) * np.exp(0.04 * drift(n, 0.97, rng) + rng.normal(0, 0.012, n))

@@ -12,13 +12,14 @@ from scipy.ndimage import binary_opening
 from afplug.base import FloatArray
 from afplug_beats.network import Network
 from afplug_detectors._irregularity import irregularity
+from afplug_detectors.training import lookalikes
 from afplug_detectors.training.fitting import Architecture, Example, Schedule, fit_network
-from afplug_detectors.training.lookalikes import sample_lookalike, with_premature_beats
 from afplug_detectors.training.sources import HOSPITAL, UNAUDITED, VITALDB, Source, outside, sources
 
 OUTPUTS = ("af", "supraventricular", "ventricular")
 LOSS_WEIGHTS = np.array([[1.0], [0.4], [0.4]], dtype=np.float32)
 ARCHITECTURE = Architecture(channels=32, dilations=(1, 2, 4, 8, 16, 32, 64, 1, 3))
+SCHEDULE = Schedule(muon=True, bfloat16=True)
 
 LONG = 448  # intervals: enough that most see no end of the cut
 SHARES = {
@@ -36,15 +37,17 @@ STRIP_SHARES = {"AFIB": 0.35, "OTHER": 0.42, "N": 0.23}
 Run = tuple[FloatArray, FloatArray]
 
 
-def train_rhythm(fold: int | None = None, epochs: int = 22) -> Network:
+def train_rhythm(fold: int | None = None, epochs: int = 17) -> Network:
     pools = [[s for s in outside(fold, database) if _is_usable(s)] for database in SHARES]
     strips: dict[str, list[FloatArray]] = defaultdict(list)
     for home, label, rr in _strip_intervals():
         strips[label] += [rr] * (home != fold)
 
     def long_run(length: int, rng: np.random.Generator) -> Run:
-        if rng.random() < 0.14:
-            return sample_lookalike(length, rng), _af_only(length, in_af=False)
+        if rng.random() < 0.025:
+            return _flutter(length, rng)
+        if rng.random() < 0.19:
+            return lookalikes.sample_lookalike(length, rng), _af_only(length, in_af=False)
         pool = pools[rng.choice(len(pools), p=list(SHARES.values()))]
         return _augmented_cut(pool[rng.integers(len(pool))], length, rng)
 
@@ -73,7 +76,7 @@ def train_rhythm(fold: int | None = None, epochs: int = 22) -> Network:
         lengths = [LONG] * 2800 + rng.integers(3, 60, size=4500).tolist()
         return [example(length, rng) for length in lengths]
 
-    return fit_network(sample, ARCHITECTURE, Schedule(), epochs, seed=2)
+    return fit_network(sample, ARCHITECTURE, SCHEDULE, epochs, seed=2)
 
 
 @cache
@@ -90,6 +93,13 @@ def _strip_intervals() -> list[tuple[int, str, FloatArray]]:
 
 def _af_only(n: int, *, in_af: bool) -> FloatArray:
     return np.vstack([np.full(n, float(in_af)), np.full((2, n), np.nan)])
+
+
+def _flutter(length: int, rng: np.random.Generator) -> Run:
+    """Timing cannot tell flutter with a changing block from AF, so it gets even odds."""
+    rr, labels = lookalikes.flutter(length, rng)[0], _af_only(length, in_af=False)
+    labels[0, ~_regular_stretches(rr)] = 0.5
+    return rr, labels
 
 
 def _is_usable(source: Source) -> bool:
@@ -113,10 +123,12 @@ def _augmented_cut(source: Source, length: int, rng: np.random.Generator) -> Run
     rr, labels, in_af = rr[keep], labels[:, keep], in_af[keep]
     if in_af.all() and rng.random() < 0.15:
         rr = _with_other_histogram(rr, rng)
+    if in_af.all() and rng.random() < 0.1:
+        rr, labels[1:] = _with_escape_beats(rr, rng), np.nan
     if in_af.any():
         labels[0, in_af & _regular_stretches(rr)] = np.nan if source.database == VITALDB else 0
     elif rng.random() < 0.2 and source.database != "svdb":
-        rr, labels[1:] = with_premature_beats(rr, rng), np.nan
+        rr, labels[1:] = lookalikes.with_premature_beats(rr, rng), np.nan
     if rng.random() < 0.4:  # more variability, or less
         rr = np.median(rr) * (rr / np.median(rr)) ** rng.uniform(0.75, 1.25)
     return rr * np.exp(rng.normal(0, 0.13)), labels
@@ -127,6 +139,13 @@ def _with_other_histogram(rr: FloatArray, rng: np.random.Generator) -> FloatArra
     knots = np.quantile(rr, np.linspace(0, 1, 6))
     widths = np.diff(knots) * np.exp(rng.normal(0, 0.55, 5))
     return np.minimum(np.interp(rr, knots, knots[0] + np.append(0, np.cumsum(widths))), 3)
+
+
+def _with_escape_beats(rr: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """AF in which a demand pacemaker, or the AV junction, ends the longest intervals."""
+    escape = np.quantile(rr, rng.uniform(0.45, 0.9))
+    rr = np.minimum(rr, escape + rng.normal(0, rng.uniform(0, 0.008), len(rr)))
+    return rr * max(1, rng.uniform(0.75, 1.15) / escape)
 
 
 def _regular_stretches(rr: FloatArray) -> NDArray[np.bool_]:

@@ -40,10 +40,12 @@ def synthetic_ecg(
         _add_wave(ecg, fs, times[where], sizes, stretch[where], wave)
 
     qrst, p_wave, ventricular, paced = templates or _gaussian_templates(rng, tallest_t)
+    if templates and rng.random() < 0.08:  # bundle branch block
+        qrst, p_wave = ventricular[2], np.roll(p_wave, -int(0.035 * RATE))
     add(qrst, ~np.isin(types, ["V", "/", "x"]))
     forms = rng.integers(0, rng.integers(1, 4), len(times))
     for form in np.unique(forms):
-        add(ventricular[form], (types == "V") & (forms == form))
+        add(_as_a_lead_sees(ventricular[form], qrst, rng), (types == "V") & (forms == form))
     if (types == "/").any():
         add(paced if rng.random() < 0.5 else _with_spike(ventricular[2], fs, rng), types == "/")
     if not p_waves:
@@ -86,6 +88,17 @@ def _gaussian_templates(rng: np.random.Generator, tallest_t: float) -> Templates
     delay += rng.uniform(0, 0.1) * (rng.random() < 0.12)
     *ventricular, paced = (_sampled(_ventricular(rng)) for _ in range(4))
     return Templates(_sampled(qrst), _sampled(_p_wave(rng, size, delay)), ventricular, paced)
+
+
+def _as_a_lead_sees(
+    ventricular: FloatArray, normal: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    """In some leads a ventricular beat is only a little wider, larger or otherwise shaped."""
+    if rng.random() > 0.4:
+        return ventricular
+    wider = np.interp(GRID / rng.uniform(1, 1.25), GRID, normal) * np.exp(rng.normal(0.05, 0.2))
+    share = rng.uniform(0.1, 0.5)
+    return (1 - share / 2) * wider + share * ventricular / np.ptp(ventricular)
 
 
 def _with_spike(wave: FloatArray, fs: float, rng: np.random.Generator) -> FloatArray:
