@@ -34,23 +34,24 @@ def test_no_conducted_beat_in_af_is_premature():
 
 
 @pytest.mark.parametrize(
-    ("start", "symbol"), [(np.full(50, 0.8), "S"), (np.linspace(0.8, 0.4), "N")]
+    ("fast", "ventricular", "af", "symbol"),
+    [
+        (np.full(80, 0.4), 0, 0, "S"),
+        (np.full(80, 0.4), 8, 0, "V"),
+        (np.full(80, 0.4), 0, 1, "N"),
+        (np.linspace(0.8, 0.4, 40).tolist() + [0.4] * 40, 0, 0, "N"),
+        (np.tile([0.35, 0.45], 40), 0, 0, "N"),
+        (np.full(80, 0.55), 0, 0, "N"),
+    ],
+    ids=["abrupt", "from ventricular beats", "in AF", "gradual", "unsteady", "too slow"],
 )
-def test_a_tachycardia_is_supraventricular_throughout_only_if_it_starts_abruptly(start, symbol):
-    rr = np.concatenate([np.full(50, 0.8), start, np.full(600, 0.4)])
-    found = afplug.detect(Recording.from_rr(rr + np.random.default_rng(0).normal(0, 0.004, 700)))
-    assert set(found.beat_types[110:]) == {symbol}
-    assert set(found.beat_types[1:80]) == {"N"}
-
-
-def test_a_tachycardia_that_starts_with_ventricular_beats_stays_ventricular():
-    beats = np.cumsum(np.repeat([0.8, 0.35, 0.8], 40))
-    ventricular = np.where((np.arange(120) >= 40) & (np.arange(120) < 48), 5.0, -5.0)
-    found = Outputs(
-        beats, beats, beats, {"supraventricular": np.full(120, -5.0), "ventricular": ventricular}
-    )
-    types = beat_types(found, np.zeros(120), dict.fromkeys(found.logits, 0), beats)
-    assert "".join(types) == "N" * 40 + "V" * 40 + "N" * 40
+def test_an_abrupt_steady_tachycardia_is_ectopic_throughout(fast, ventricular, af, symbol):
+    beats = np.cumsum([*[0.8] * 40, *fast, *[0.8] * 40])
+    logits = {name: np.full(160, -5.0) for name in ("supraventricular", "ventricular")}
+    logits["ventricular"][40 : 40 + ventricular] = 5
+    found, thresholds = Outputs(beats, beats, beats, logits), dict.fromkeys(logits, 0)
+    types = beat_types(found, np.full(160, af), thresholds, beats)
+    assert "".join(types) == "N" * 40 + symbol * 80 + "N" * 40
 
 
 def test_a_sustained_supraventricular_tachycardia_is_counted(data):

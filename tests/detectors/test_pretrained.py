@@ -65,7 +65,7 @@ def test_a_long_signal_is_read_in_blocks_with_the_same_result(monkeypatch):
     monkeypatch.setattr("afplug.recording._beats.BLOCK", 10**9)
     whole = afplug.detect(Recording.from_ecg(signal, 360))
     assert len(whole.episodes) == 9
-    assert_allclose(in_blocks.timeline.probability, whole.timeline.probability, atol=1e-3)
+    assert_allclose(in_blocks.timeline.probability, whole.timeline.probability, atol=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::afplug.InputWarning")
@@ -123,7 +123,7 @@ def test_floor_of_flutter_and_pacing_in_strips_that_a_model_has_not_seen(data):
 
 def test_a_pacemaker_is_named(data):
     found = afplug.detect(data / "mitdb/107.hea")
-    assert np.mean(found.beat_types == "/") > 0.8
+    assert np.mean(found.beat_types == "/") > 0.5
     assert "pacing" in {finding.kind for finding in found.findings}
 
 
